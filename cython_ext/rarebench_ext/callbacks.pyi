@@ -1,0 +1,13 @@
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from rarebench_ext.kernel import Kernel
+
+def checked(
+    where: str, value: object, n: int, columns: int, states: ArrayLike | None = None
+) -> NDArray[np.float64]: ...
+
+class PythonKernel(Kernel):
+    def __init__(
+        self, model: object, name: str, dim: int, noise_dim: int, has_importance: bool
+    ) -> None: ...

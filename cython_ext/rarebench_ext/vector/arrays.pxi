@@ -1,0 +1,176 @@
+# Loops over arrays; types.pxd documents each. Sums run in sixteen columns, since a compiler may
+# not reorder one long sum.
+
+cdef void map_exp(const double* x, double* out, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):
+        out[i] = exp1(x[i])
+
+
+cdef void map_log(const double* x, double* out, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):
+        out[i] = log1(x[i])
+
+
+cdef void map_ndtr(const double* x, double* out, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):
+        out[i] = ndtr1(x[i])
+
+
+cdef void map_ndtri(const double* p, double* out, Py_ssize_t n) noexcept nogil:
+    # The costly tails are 15% of uniform input, so they are packed and done apart.
+    cdef double tails[PIECE]
+    cdef int places[PIECE]
+    cdef Py_ssize_t i, size, count
+    while n > 0:
+        size = min(n, <Py_ssize_t>PIECE)
+        count = 0
+        for i in range(size):
+            tails[count] = p[i]
+            places[count] = i
+            count += fabs(p[i] - 0.5) > 0.425
+        for i in range(size):
+            out[i] = ndtri_central(p[i])
+        for i in range(count, (count + 7) & ~7):
+            tails[i] = 0.01
+        for i in range((count + 7) & ~7):
+            tails[i] = ndtri_tail(tails[i])
+        for i in range(count):
+            out[places[i]] = tails[i]
+        p += size
+        out += size
+        n -= size
+
+
+cdef void map_sincos(const double* turns, double* sine, double* cosine,
+                     Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):
+        sine[i], cosine[i] = sincos1(turns[i])
+
+
+cdef void axpby(double a, const double* x, double b, const double* y, double* out,
+                Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):
+        out[i] = a * x[i] + b * y[i]
+
+
+cdef inline double fold(const double* columns) noexcept nogil:
+    cdef double total = 0.0
+    cdef Py_ssize_t j
+    for j in range(LANES):
+        total += columns[j]
+    return total
+
+
+cdef void dot_rows(const double* x, const double* v, Py_ssize_t width, double* out,
+                   Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t i, j, k
+    cdef double a, b, c, d
+    for i in range(n):
+        a = b = c = d = 0.0
+        for j in range(width // 4):
+            k = 4 * j
+            a += x[k] * v[k]
+            b += x[k + 1] * v[k + 1]
+            c += x[k + 2] * v[k + 2]
+            d += x[k + 3] * v[k + 3]
+        for k in range(width & ~3, width):
+            a += x[k] * v[k]
+        out[i] = (a + c) + (b + d)
+        x += width
+
+
+cdef inline int64_t ordinal(int64_t bits) noexcept nogil:
+    """Map the bits of a double to an integer with the same order, or back."""
+    return bits ^ <int64_t>(<uint64_t>(bits >> 63) >> 1)
+
+
+cdef Span span(const double* x, Py_ssize_t n) noexcept nogil:
+    # Integer maxima vectorise where floating-point ones do not, and they put NaN outermost.
+    cdef int64_t key, low = INT64_MAX, high = INT64_MIN
+    cdef Py_ssize_t i
+    for i in range(n):
+        key = ordinal(<int64_t>bits_of(x[i]))
+        low = key if key < low else low
+        high = key if key > high else high
+    cdef Span found = Span(real_of(ordinal(low)), real_of(ordinal(high)))
+    if found.low != found.low or found.high != found.high:
+        return Span(NAN, NAN)
+    return found
+
+
+cdef double total(const double* x, Py_ssize_t n) noexcept nogil:
+    cdef double columns[LANES]
+    cdef Py_ssize_t row, j
+    for j in range(LANES):
+        columns[j] = 0.0
+    for row in range(n // LANES):
+        for j in range(LANES):
+            columns[j] += x[row * LANES + j]
+    for j in range(n % LANES):
+        columns[j] += x[n - 1 - j]
+    return fold(columns)
+
+
+cdef void exp_below(const double* x, double top, double* out, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):
+        out[i] = exp1(x[i] - top)
+
+
+cdef void softplus(const double* x, double* out, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):
+        out[i] = (x[i] if x[i] > 0.0 else 0.0) + log_normalised(1.0 + exp1(-fabs(x[i])), 0.0)
+
+
+cdef bint any_nan(const double* x, Py_ssize_t n) noexcept nogil:
+    cdef uint64_t seen = 0
+    cdef Py_ssize_t i
+    for i in range(n):
+        seen |= 0x7FF0000000000000ULL - (bits_of(x[i]) & 0x7FFFFFFFFFFFFFFFULL)
+    return seen >> 63
+
+
+cdef int64_t tick(int64_t* t, Py_ssize_t n) noexcept nogil:
+    cdef int64_t bound = 0
+    cdef Py_ssize_t i
+    for i in range(n):
+        t[i] += 1
+        bound |= t[i]
+    return bound
+
+
+cdef void judge(const double* score, const double* importance, const double* killed,
+                double threshold, double* level, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double value
+    for i in range(n):
+        value = FAR if importance[i] > FAR else importance[i]
+        value = -FAR if value < -FAR else value
+        value = -INFINITY if killed[i] != 0.0 else value
+        level[i] = INFINITY if score[i] >= threshold else value
+
+
+cdef Py_ssize_t outside(const double* level, const double* low, const double* high, int* found,
+                        Py_ssize_t n) noexcept nogil:
+    cdef uint8_t flags[PIECE + 8]
+    cdef uint64_t eight
+    cdef Py_ssize_t i, j, size, done = 0, count = 0
+    while done < n:
+        size = min(n - done, <Py_ssize_t>PIECE)
+        for i in range(size):
+            flags[i] = (level[done + i] < low[done + i]) | (level[done + i] >= high[done + i])
+        memset(flags + size, 0, 8)
+        for i in range((size + 7) // 8):
+            memcpy(&eight, flags + 8 * i, 8)
+            if eight:
+                for j in range(8 * i, 8 * i + 8):
+                    found[count] = done + j
+                    count += flags[j]
+        done += size
+    return count

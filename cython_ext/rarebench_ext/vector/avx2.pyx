@@ -1,0 +1,3 @@
+"""The vector loops for AVX2 with FMA."""
+
+include "table.pxi"

@@ -1,0 +1,3 @@
+"""The vector loops for AVX-512."""
+
+include "table.pxi"

@@ -1,0 +1,3 @@
+"""The vector loops for every processor of its family."""
+
+include "table.pxi"

@@ -1,0 +1,20 @@
+# The body of each variant: the loops, and the table of them that rarebench_ext.simd hands out.
+
+from cpython.pycapsule cimport PyCapsule_New
+from libc.math cimport INFINITY, NAN, fabs, sqrt
+from libc.stdint cimport INT64_MAX, INT64_MIN, int64_t, uint8_t, uint64_t
+from libc.string cimport memcpy, memset
+
+from rarebench_ext.vector.types cimport FAR, LANES, Lanes, Span, Table
+
+include "elementary.pxi"
+include "random.pxi"
+include "arrays.pxi"
+
+cdef Table table = Table(
+    bits=fill_bits, uniform=fill_uniform, exponential=fill_exponential, normal=fill_normal,
+    exp=map_exp, log=map_log, ndtr=map_ndtr, ndtri=map_ndtri, softplus=softplus,
+    sincos=map_sincos, exp_below=exp_below, axpby=axpby, dot_rows=dot_rows, span=span,
+    total=total, any_nan=any_nan, tick=tick, judge=judge, outside=outside)
+
+capsule = PyCapsule_New(&table, "rarebench_ext.vector", NULL)
