@@ -58,7 +58,9 @@ cpdef object checked(str where, value, Py_ssize_t n, Py_ssize_t columns, states=
 
     ``where`` names the function that returned it, and ``states`` what that was given.
     """
-    shape = (n, columns) if columns else (n,)
+    cdef tuple shape = (n,)
+    if columns:
+        shape = (n, columns)
     try:
         array = np.asarray(value)
         numeric = value is not None and array.dtype.kind in "fiubO"

@@ -27,6 +27,7 @@ modules = [
   'callbacks',
   'kernel',
   'meter',
+  'pointers',
   'simd',
   'simulator',
   'space',

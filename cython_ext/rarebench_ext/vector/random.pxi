@@ -52,7 +52,7 @@ cdef void fill_exponential(Lanes* lanes, double* out, Py_ssize_t n) noexcept nog
 cdef void fill_normal(Lanes* lanes, double* out, Py_ssize_t n) noexcept nogil:
     """Box-Muller. The least uniform is 2^-53, so no value exceeds sqrt(106 ln 2) = 8.57."""
     cdef uint64_t words[PIECE]
-    cdef double radius[PIECE // 2]
+    cdef double radius[PIECE]
     cdef Py_ssize_t i, half
     cdef double sine, cosine
     while n > 0:

@@ -1,0 +1,1 @@
+"""A kernel made of C function pointers, such as numba compiles."""

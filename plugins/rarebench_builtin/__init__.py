@@ -1,0 +1,1 @@
+"""The models, estimators and resamplers that come with rarebench."""

@@ -1,0 +1,17 @@
+"""Annotations that the built-ins share."""
+
+from typing import Annotated
+
+import numpy as np
+from numpy.typing import NDArray
+
+import rarebench as rb
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+Count = Annotated[int, rb.Between(1)]
+Finite = Annotated[float, rb.Between(strict=True)]
+Positive = Annotated[float, rb.Between(0, strict=True)]
+Chance = Annotated[float, rb.Between(0, 1, strict=True)]

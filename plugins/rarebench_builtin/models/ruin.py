@@ -1,0 +1,41 @@
+"""The gambler's ruin."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+import rarebench as rb
+from rarebench_builtin.hints import Chance, Count, Floats
+from rarebench_ext.models.walks import RuinKernel
+
+
+@dataclass(frozen=True)
+class Ruin(rb.Compiled, rb.HittingModel):
+    """A walk from 0 that steps up with probability ``p`` reaches ``upper`` before −``lower``."""
+
+    p: Chance = 0.1
+    lower: Count = 1
+    upper: Count = 10
+    noise = rb.Uniform(1)
+
+    @property
+    def threshold(self) -> float:
+        return self.upper
+
+    def kernel(self) -> RuinKernel:
+        return RuinKernel(self.p, -self.lower)
+
+    def initial(self, n: int, rng: np.random.Generator) -> Floats:
+        return np.zeros((n, 1))
+
+    def exact(self) -> float:
+        return math.exp(self.log_exact())
+
+    def log_exact(self) -> float:
+        """ln of (r^lower − 1) / (r^(lower + upper) − 1), where r = (1 − p) / p."""
+        log_r, span = math.log1p(-self.p) - math.log(self.p), self.lower + self.upper
+        if log_r == 0:
+            return math.log(self.lower / span)
+        ratio = math.expm1(-abs(log_r) * self.lower) / math.expm1(-abs(log_r) * span)
+        return math.log(ratio) - max(log_r, 0) * self.upper

@@ -1,0 +1,1 @@
+"""Models, estimators, parameters and plugins: what every other part builds on."""
