@@ -1,5 +1,6 @@
 """The built-in models."""
 
+from rarebench_builtin.models.drifted_bm import DriftedBM
 from rarebench_builtin.models.gaussian_walk import GaussianWalk
 from rarebench_builtin.models.linear import Linear
 from rarebench_builtin.models.ruin import Ruin
@@ -8,4 +9,5 @@ MODELS = {
     "gaussian-walk": GaussianWalk,
     "ruin": Ruin,
     "linear": Linear,
+    "drifted-bm": DriftedBM,
 }
