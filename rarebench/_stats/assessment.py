@@ -1,0 +1,99 @@
+"""What a set of independent estimates says: their mean, its interval, and whether to believe it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rarebench._core.arrays import Floats
+from rarebench._stats.intervals import Interval, log, log_interval, reach, spread
+from rarebench._stats.tails import ROUNDING, doubt, pareto_shape
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    """Independent estimates of one probability, described on a scale that cannot underflow.
+
+    Attributes:
+        log_mean: The logarithm of their mean; −inf if all are 0.
+        ratios: Each estimate over the mean, in the order given; zeros if all are 0.
+        hits: How many are non-zero.
+        rel_error: One estimate's standard deviation over the mean. Infinite if there is only one
+            estimate or all are 0; exactly 0 if they differ by rounding alone.
+        skewness: Their skewness.
+        tail_shape: The Pareto shape of the largest, if there are enough to fit it.
+        reason: Why the figures cannot be relied on and what to change, or None if they can.
+    """
+
+    log_mean: float
+    ratios: Floats
+    hits: int
+    rel_error: float
+    skewness: float
+    tail_shape: float | None
+    reason: str | None
+
+    @property
+    def n(self) -> int:
+        """The number of estimates."""
+        return len(self.ratios)
+
+    @property
+    def reliable(self) -> bool:
+        """Whether the mean and the variance can be relied on."""
+        return self.reason is None
+
+    def factors(self, alpha: float = 0.05) -> Interval:
+        """The interval of the true mean, in units of the sample's mean."""
+        if self.rel_error == math.inf:
+            return Interval(1.0, 0.0, math.inf)
+        below, above = reach(self.n, self.skewness, alpha)
+        error = self.rel_error / math.sqrt(self.n)
+        return Interval(1.0, max(0.0, 1 - below * error), 1 + above * error)
+
+    def log_interval(self, alpha: float = 0.05) -> Interval:
+        """``log_mean`` and its interval, which misses with probability ``alpha``."""
+        if self.rel_error == math.inf:
+            return Interval(self.log_mean, -math.inf, math.inf)
+        return Interval(*(self.log_mean + log(factor) for factor in self.factors(alpha)))
+
+    def log_work(
+        self, costs: Floats | None = None, *, own_scale: bool, alpha: float = 0.05
+    ) -> Interval:
+        """ln(``rel_error``² × mean cost) and its interval, for a finite, positive ``rel_error``.
+
+        With ``own_scale`` the interval is for the variance over the true mean squared. Without,
+        the sample's mean is only a unit, which the caller replaces.
+        """
+        deviations = self.ratios - 1
+        influence = (deviations / self.rel_error) ** 2
+        value = 2 * math.log(self.rel_error)
+        if own_scale:
+            influence -= 2 * deviations
+        if costs is not None:
+            influence += costs / costs.mean()
+            value += math.log(costs.mean())
+        # A small sample understates its kurtosis, so believe no less than a normal law's.
+        return log_interval(value, influence, alpha, floor=math.sqrt(2))
+
+
+def assess(log_estimates: ArrayLike) -> Assessment:
+    """Describe independent estimates, given as logarithms (−inf for 0)."""
+    logs = np.asarray(log_estimates, dtype=np.float64)
+    hits = int(np.count_nonzero(logs > -np.inf))
+    if not hits:
+        zeros = np.zeros(len(logs))
+        return Assessment(-math.inf, zeros, 0, math.inf, 0.0, None, doubt(zeros, 0, None))
+    top = float(logs.max())
+    with np.errstate(under="ignore"):
+        ratios = np.exp(logs - top)
+        mean = float(ratios.mean())
+        ratios /= mean
+        rel_error, skewness = spread(ratios) if len(logs) > 1 else (math.inf, 0.0)
+        ordered = np.sort(ratios)
+        if ordered[-1] - ordered[0] < ROUNDING and len(logs) > 1:
+            rel_error, skewness = 0.0, 0.0
+        shape = pareto_shape(ordered)
+        reason = doubt(ordered, hits, shape)
+    return Assessment(top + math.log(mean), ratios, hits, rel_error, skewness, shape, reason)

@@ -1,0 +1,85 @@
+"""Confidence intervals that allow for skew."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+from rarebench._core.arrays import Floats
+
+
+class Interval(NamedTuple):
+    """A value and the ends of its interval."""
+
+    value: float
+    low: float
+    high: float
+
+    def minus(self, other: "Interval") -> "Interval":
+        """The difference of two independent values (Zou and Donner's recovered variances)."""
+        value = self.value - other.value
+        return Interval(
+            value,
+            value - math.hypot(self.value - self.low, other.high - other.value),
+            value + math.hypot(self.high - self.value, other.value - other.low),
+        )
+
+    def excludes(self, value: float) -> bool:
+        """Whether ``value`` lies outside."""
+        return value < self.low or value > self.high
+
+
+def log(value: float) -> float:
+    """The logarithm, and −inf for whatever is not positive."""
+    return math.log(value) if value > 0 else -math.inf
+
+
+def normal_interval(value: float, std_error: float, alpha: float) -> Interval:
+    """The two-sided interval of a normal estimate, which misses with probability ``alpha``."""
+    reach = -float(ndtri(alpha / 2)) * std_error
+    return Interval(value, value - reach, value + reach)
+
+
+def spread(values: Floats) -> tuple[float, float]:
+    """The standard deviation and the skewness of two values or more."""
+    centred = values - values.mean()
+    squares = centred * centred
+    second = float(squares.mean())
+    if second < 1e-200:
+        return 0.0, 0.0
+    n = len(values)
+    return math.sqrt(second * n / (n - 1)), float((squares * centred).mean()) / second**1.5
+
+
+def reach(n: int, skewness: float, alpha: float) -> tuple[float, float]:
+    """How many standard errors an interval reaches below and above a mean of ``n`` values.
+
+    A sample that is skewed to the right and has missed its largest values has both a low mean
+    and a low variance, so Student's interval is too short above. Hall's (1992) cubic
+    transformation corrects that. Each end is the farther of Student's and Hall's.
+    """
+    t = -float(stdtrit(n - 1, alpha / 2))
+    a = abs(skewness) / (3 * math.sqrt(n))
+    long = t
+    if a > 1e-9:
+        long = max(t, (1 - math.cbrt(1 - 3 * a * (t + a / 2))) / a)
+    return (t, long) if skewness > 0 else (long, t)
+
+
+def log_interval(log_value: float, influence: Floats, alpha: float, floor: float = 0.0) -> Interval:
+    """The interval of a logarithm that is, to first order, the mean of ``influence`` plus a constant.
+
+    ``floor`` is the least standard deviation to believe of ``influence``.
+    """
+    n = len(influence)
+    deviation, skewness = spread(influence)
+    error = max(deviation, floor) / math.sqrt(n)
+    below, above = reach(n, skewness, alpha)
+    return Interval(log_value, log_value - below * error, log_value + above * error)
+
+
+def exp_all(interval: Interval, power: float = 1.0) -> Interval:
+    """An interval of logarithms as one of plain values, raised to ``power``."""
+    with np.errstate(over="ignore"):
+        return Interval(*np.exp(power * np.array(interval)).tolist())

@@ -1,0 +1,64 @@
+"""The summary: one row of figures, a verdict and a rank for each cell."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import polars as pl
+
+from rarebench._core.errors import unknown
+from rarebench._stats.cell import Cell, figures, merits, split
+from rarebench._stats.columns import COLUMNS
+from rarebench._stats.intervals import Interval
+from rarebench._stats.verdicts import judge_study
+
+_UNITS = ("calls", "seconds")
+
+
+def summarise(runs: pl.DataFrame, cells: pl.DataFrame, rank_by: str = "calls") -> pl.DataFrame:
+    """The summary of a study, with the ``COLUMNS``, in the order of ``cells``."""
+    if rank_by not in _UNITS:
+        raise unknown("cost to rank by", rank_by, _UNITS)
+    found = list(split(runs, cells))
+    rows = []
+    believed: dict[str, list[tuple[Cell, dict[str, Any]]]] = {}
+    for cell, verdict in zip(found, judge_study(found), strict=True):
+        row = figures(cell) | {"verdict": verdict.name, "note": verdict.note}
+        if verdict.name == "ok":
+            row |= merits(cell)
+            believed.setdefault(row["model"], []).append((cell, row))
+        rows.append(row)
+    for rivals in believed.values():
+        _rank(rivals, rank_by)
+    return pl.DataFrame(
+        {name: [_finite(row.get(name)) for row in rows] for name in COLUMNS},
+        schema={name: column.type for name, column in COLUMNS.items()},
+        strict=False,
+    )
+
+
+def _finite(value: Any) -> Any:
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _rank(rivals: Sequence[tuple[Cell, dict[str, Any]]], unit: str) -> None:
+    """Fill in ``rank`` and ``tied_with``. Cells without a cost come last, by their error."""
+    entries = []
+    for cell, row in rivals:
+        work = cell.log_work(unit)
+        free = work is None
+        work = work or cell.log_work(None) or Interval(-math.inf, -math.inf, -math.inf)
+        entries.append(((free, work.value, cell.cost(unit), cell.key), work, row))
+    entries.sort(key=lambda entry: entry[0])
+    for place, (order, work, row) in enumerate(entries):
+        row["rank"] = place + 1
+        if place:
+            above_order, above, above_row = entries[place - 1]
+            if order[0] == above_order[0] and _tied(work, above):
+                row["tied_with"] = above_row["estimator"]
+
+
+def _tied(work: Interval, above: Interval) -> bool:
+    if above.value == -math.inf:
+        return work.value == -math.inf
+    return not work.minus(above).excludes(0.0)
