@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rarebench._core.arrays import Floats
-from rarebench._stats.intervals import Interval, log, log_interval, reach, spread
+from rarebench._stats.intervals import Interval, Statistic, log, reach, spread
 from rarebench._stats.tails import ROUNDING, doubt, pareto_shape
 
 
@@ -49,6 +49,9 @@ class Assessment:
         if self.rel_error == math.inf:
             return Interval(1.0, 0.0, math.inf)
         below, above = reach(self.n, self.skewness, alpha)
+        # The samples that mislead are those that show no skew. Estimates cannot be negative, so
+        # allow for at least the skewness of a gamma law.
+        above = max(above, reach(self.n, 2 * self.rel_error, alpha)[1])
         error = self.rel_error / math.sqrt(self.n)
         return Interval(1.0, max(0.0, 1 - below * error), 1 + above * error)
 
@@ -58,12 +61,10 @@ class Assessment:
             return Interval(self.log_mean, -math.inf, math.inf)
         return Interval(*(self.log_mean + log(factor) for factor in self.factors(alpha)))
 
-    def log_work(
-        self, costs: Floats | None = None, *, own_scale: bool, alpha: float = 0.05
-    ) -> Interval:
-        """ln(``rel_error``² × mean cost) and its interval, for a finite, positive ``rel_error``.
+    def log_work(self, costs: Floats | None = None, *, own_scale: bool) -> Statistic:
+        """ln(``rel_error``² × mean cost), for a finite, positive ``rel_error``.
 
-        With ``own_scale`` the interval is for the variance over the true mean squared. Without,
+        With ``own_scale`` it estimates the variance over the true mean squared. Without,
         the sample's mean is only a unit, which the caller replaces.
         """
         deviations = self.ratios - 1
@@ -75,7 +76,7 @@ class Assessment:
             influence += costs / costs.mean()
             value += math.log(costs.mean())
         # A small sample understates its kurtosis, so believe no less than a normal law's.
-        return log_interval(value, influence, alpha, floor=math.sqrt(2))
+        return Statistic(value, influence, floor=math.sqrt(2))
 
 
 def assess(log_estimates: ArrayLike) -> Assessment:

@@ -40,6 +40,19 @@ def is_biased(sample: Assessment, truth: Truth, alpha: float, tolerance: float =
     return ratio.excludes(1.0) and abs(ratio.value - 1) > least
 
 
+def tail_may_explain(sample: Assessment, truth: Truth, alpha: float) -> bool:
+    """Whether a low mean could come from a heavy tail of which the sample shows only the start.
+
+    Beyond the largest of n values, a Pareto tail of shape k holds about k / (1 − k) times that
+    value's excess over n. The allowance is for k = 0.9, and only a sample with a long tail gets it.
+    """
+    if sample.skewness < 1.5 or (sample.tail_shape is not None and sample.tail_shape < 0.15):
+        return False
+    ratio = ratio_to(sample, truth, alpha)
+    unseen = 9 * ratio.value * (float(sample.ratios.max()) - 1) / sample.n
+    return ratio.value < 1 <= ratio.high + unseen
+
+
 def is_surely_high(sample: Assessment, truth: Truth, alpha: float) -> bool:
     """Whether the estimates are too high whatever their tail.
 

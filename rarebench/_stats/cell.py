@@ -64,7 +64,7 @@ class Cell:
         if sample.rel_error == 0 or not sample.hits:
             return Interval(-math.inf, -math.inf, -math.inf)
         costs = self.costs[unit] if unit else None
-        work = sample.log_work(costs, own_scale=truth is None, alpha=alpha)
+        work = sample.log_work(costs, own_scale=truth is None).interval(alpha)
         if truth is None:
             return work
         shift = 2 * (truth.log_probability - sample.log_mean)

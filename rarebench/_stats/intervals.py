@@ -8,6 +8,9 @@ from scipy.special import ndtri, stdtrit
 
 from rarebench._core.arrays import Floats
 
+# A sample of squared deviations understates its skewness. This factor restores 95% coverage.
+_UNSEEN_SKEW = 1.4
+
 
 class Interval(NamedTuple):
     """A value and the ends of its interval."""
@@ -57,26 +60,37 @@ def reach(n: int, skewness: float, alpha: float) -> tuple[float, float]:
 
     A sample that is skewed to the right and has missed its largest values has both a low mean
     and a low variance, so Student's interval is too short above. Hall's (1992) cubic
-    transformation corrects that. Each end is the farther of Student's and Hall's.
+    transformation corrects that. Its inverse has a point of infinite slope, so the long side
+    takes four terms of the inverse's series instead. The short side stays Student's.
     """
     t = -float(stdtrit(n - 1, alpha / 2))
     a = abs(skewness) / (3 * math.sqrt(n))
-    long = t
-    if a > 1e-9:
-        long = max(t, (1 - math.cbrt(1 - 3 * a * (t + a / 2))) / a)
+    y = t + a / 2
+    u = min(a * y, 1.0)
+    long = y * (1 + u + 5 / 3 * u**2 + 10 / 3 * u**3)
     return (t, long) if skewness > 0 else (long, t)
 
 
-def log_interval(log_value: float, influence: Floats, alpha: float, floor: float = 0.0) -> Interval:
-    """The interval of a logarithm that is, to first order, the mean of ``influence`` plus a constant.
+class Statistic(NamedTuple):
+    """An estimate that is, to first order, a constant plus the mean of one term for each run.
 
-    ``floor`` is the least standard deviation to believe of ``influence``.
+    Attributes:
+        value: The estimate.
+        influence: Each run's term.
+        floor: The least standard deviation to believe of the terms.
     """
-    n = len(influence)
-    deviation, skewness = spread(influence)
-    error = max(deviation, floor) / math.sqrt(n)
-    below, above = reach(n, skewness, alpha)
-    return Interval(log_value, log_value - below * error, log_value + above * error)
+
+    value: float
+    influence: Floats
+    floor: float = 0.0
+
+    def interval(self, alpha: float = 0.05) -> Interval:
+        """The interval that misses with probability ``alpha``."""
+        n = len(self.influence)
+        deviation, skewness = spread(self.influence)
+        error = max(deviation, self.floor) / math.sqrt(n)
+        below, above = reach(n, _UNSEEN_SKEW * skewness, alpha)
+        return Interval(self.value, self.value - below * error, self.value + above * error)
 
 
 def exp_all(interval: Interval, power: float = 1.0) -> Interval:

@@ -82,7 +82,7 @@ def _heavy_shape(ordered: Floats, shape: float | None) -> float | None:
     # Clusters of nearly equal values also give a large fitted shape, but spread the variance.
     squares = (ordered - ordered.mean()) ** 2
     concentrated = squares[-3:].sum() > squares.sum() / 3
-    return shape if concentrated and shape > 0.4 + 3 * noise else None
+    return shape if concentrated and shape > max(0.5, 0.1 + 3.8 * noise) else None
 
 
 def doubt(ordered: Floats, hits: int, shape: float | None) -> str | None:

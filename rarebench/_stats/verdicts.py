@@ -16,6 +16,7 @@ from rarebench._stats.bias import (
     disagree,
     is_biased,
     is_surely_high,
+    tail_may_explain,
 )
 from rarebench._stats.cell import Cell
 
@@ -61,6 +62,9 @@ def judge(
         return Verdict("ok")
     if sample.rel_error == 0:
         return Verdict("biased", f"every run gave the same value, and {off}; check the method")
+    if tail_may_explain(sample, truth, alpha):
+        remedy = "run more replications, or use more particles"
+        return Verdict("unreliable", f"{off}, which its long tail may account for; {remedy}")
     if shift < 0:
         unseen = "either the method is biased or rare large runs are unseen"
         remedy = "try more particles, or a better importance function or proposal"
