@@ -1,5 +1,8 @@
 models = [
+  'bichannel',
   'linear',
+  'queues',
+  'radial',
   'walks',
 ]
 foreach name : models

@@ -8,3 +8,6 @@ class RuinKernel(LineKernel):
 
 class DriftKernel(LineKernel):
     def __init__(self, drift: float, scale: float, floor: float) -> None: ...
+
+class TrapKernel(RuinKernel):
+    def __init__(self, width: float, softness: float) -> None: ...

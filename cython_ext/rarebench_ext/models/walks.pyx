@@ -1,5 +1,6 @@
 """Kernels of walks on the line, scored by their position."""
 
+from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
@@ -71,4 +72,28 @@ cdef class DriftKernel(LineKernel):
         cdef Py_ssize_t i
         for i in range(n):
             x[i] += drift + scale * z[i]
+        return 0
+
+
+cdef class TrapKernel(RuinKernel):
+    """A fair walk that survives with chance exp(-softness x^2) if |x| <= ``width``, else dies."""
+
+    cdef double width, softness
+
+    def __init__(self, double width, double softness):
+        super().__init__(0.5, -INFINITY)
+        self.width = width
+        self.softness = softness
+
+    cdef int survival(self, Py_ssize_t n, const double* x, const int64_t* t,
+                      double* out) except -1 nogil:
+        cdef double width = self.width, softness = self.softness
+        cdef Py_ssize_t i
+        if softness == 0.0:
+            for i in range(n):
+                out[i] = 1.0 if fabs(x[i]) <= width else 0.0
+            return 0
+        for i in range(n):
+            out[i] = -softness * x[i] * x[i] if fabs(x[i]) <= width else -INFINITY
+        vec.exp(out, out, n)
         return 0

@@ -54,7 +54,7 @@ class DriftedBM(rb.Compiled, rb.HittingModel):
         return exponential(self.log_exact())
 
     def log_exact(self) -> float | None:
-        """By Nyström's method; None if the barriers are more than about 1,500 steps apart."""
+        """By Nyström's method; None if a step is tiny beside b − a, or nearly all drift."""
         lengths = self.mu * self.dt, self.b - self.x0, self.b - self.a
         return _log_exact(*(length / self._scale for length in lengths))
 
@@ -64,6 +64,8 @@ def _log_exact(drift: float, start: float, span: float) -> float | None:
     """The state is the distance below the upper barrier, in standard deviations of a step."""
     from scipy.special import log_ndtr
 
+    if drift > 30:  # The unknown falls to exp(−drift² / 2) in places, and would underflow.
+        return None
     return log_exit(
         lambda x, y: -0.5 * (y - x - drift) ** 2 - 0.5 * math.log(2 * math.pi),
         lambda x: log_ndtr(-x - drift),

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import rarebench as rb
-from rarebench_builtin.hints import Chance, Count, Floats
+from rarebench_builtin.hints import Chance, Count, Floats, Ints
 from rarebench_ext.models.walks import RuinKernel
 
 
@@ -23,18 +23,28 @@ class Ruin(rb.Compiled, rb.HittingModel):
     def threshold(self) -> float:
         return self.upper
 
+    @property
+    def _log_odds(self) -> float:
+        return math.log1p(-self.p) - math.log(self.p)
+
     def kernel(self) -> RuinKernel:
         return RuinKernel(self.p, -self.lower)
 
     def initial(self, n: int, rng: np.random.Generator) -> Floats:
         return np.zeros((n, 1))
 
+    def twist(self, x: Floats, t: Ints, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """A step with p and 1 − p swapped, unless the walk drifts up already, and its ln(dP/dQ)."""
+        up = rng.random(len(x)) < max(self.p, 1 - self.p)
+        move = np.where(up, 1.0, -1.0)
+        return x + move[:, None], -max(self._log_odds, 0) * move
+
     def exact(self) -> float:
         return math.exp(self.log_exact())
 
     def log_exact(self) -> float:
         """ln of (r^lower − 1) / (r^(lower + upper) − 1), where r = (1 − p) / p."""
-        log_r, span = math.log1p(-self.p) - math.log(self.p), self.lower + self.upper
+        log_r, span = self._log_odds, self.lower + self.upper
         if log_r == 0:
             return math.log(self.lower / span)
         ratio = math.expm1(-abs(log_r) * self.lower) / math.expm1(-abs(log_r) * span)

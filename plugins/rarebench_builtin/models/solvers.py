@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 
@@ -94,8 +95,8 @@ def committor(moves: Iterable[tuple[tuple[int, int], Floats]], won: Bools, lost:
     where = np.concatenate(sources), np.concatenate(targets)
     free = np.flatnonzero(~(won | lost))
     jumps = csr_array((np.concatenate(rates), where), shape=(won.size, won.size))[free]
-    system = (diags_array(jumps.sum(axis=1)) - jumps[:, free]).tocsc()
+    system: Any = (diags_array(jumps.sum(axis=1)) - jumps[:, free]).tocsc()
     factors = splu(system, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0)
     chances = won.astype(np.float64).ravel()
-    chances[free] = factors.solve(jumps @ chances)
+    chances[free] = factors.solve(np.asarray(jumps @ chances))
     return chances.reshape(won.shape)
