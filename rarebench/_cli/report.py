@@ -1,17 +1,55 @@
 """``rarebench report``: show stored results without running anything."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from rarebench._cli.options import Debug
+
 
 def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder from compare --out.")],
-    format: Annotated[str, typer.Option("--format", help="The output format.")] = "table",
+    format: Annotated[
+        str,
+        typer.Option("--format", metavar="F", help="table, json, csv, markdown, latex or html."),
+    ] = "table",
+    rank_by: Annotated[
+        str | None,
+        typer.Option(
+            "--rank-by", metavar="COST", help="calls or seconds; by default as the study asked."
+        ),
+    ] = None,
+    plots: Annotated[
+        Path | None,
+        typer.Option("--plots", metavar="FOLDER", help="Also write the plots to this folder."),
+    ] = None,
+    plot_format: Annotated[
+        str | None,
+        typer.Option("--plot-format", metavar="F", help="svg (the default), pdf or png."),
+    ] = None,
+    debug: Debug = False,
 ) -> None:
-    """Show stored results without running anything."""
+    """Show stored results as tables, a page or plots, without running anything."""
+    import dataclasses
+
+    from rarebench._core.errors import InputError, unknown
+    from rarebench._report.formats import PLOT_FORMATS, check_format
     from rarebench._report.render import emit
     from rarebench._study.results import load_results
 
-    emit(load_results(folder), format)
+    check_format(format)
+    if plot_format not in (None, *PLOT_FORMATS):
+        raise unknown("plot format", str(plot_format), PLOT_FORMATS)
+    if plot_format and plots is None:
+        raise InputError("--plot-format needs a folder to write to; add --plots FOLDER")
+    results = load_results(folder)
+    if rank_by is not None:
+        results = dataclasses.replace(results, rank_by=rank_by)
+    if plots is not None:
+        from rarebench._report.plots import write_plots
+
+        count = len(write_plots(results, plots, plot_format or "svg"))
+        print(f"wrote {count} plot{'s' * (count != 1)} to {plots}", file=sys.stderr)
+    emit(results, format)

@@ -1,35 +1,57 @@
 """Results in each output format."""
 
-import io
-import json
-import math
 import sys
-from typing import Any
+from typing import TYPE_CHECKING
 
 from rich.console import Console
-from rich.table import Table
-from rich.text import Text
 
+from rarebench._report.data import to_csv, to_json
+from rarebench._report.escape import encodable
 from rarebench._report.formats import check_format
+from rarebench._report.latex import to_latex
+from rarebench._report.markdown import to_markdown
+from rarebench._report.sections import sections_of
+from rarebench._report.terminal import terminal_lines
+
+if TYPE_CHECKING:
+    from rarebench._study.results import Results
+
+_WIDTH = 80
 
 
-def render(results: Any, format: str = "table") -> str:
-    """The report as text."""
-    rows = [
-        {k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in row.items()}
-        for row in results.summary.to_dicts()
-    ]
-    if check_format(format) == "json":
-        return json.dumps(rows, indent=2, allow_nan=False) + "\n"
-    names = ["model", "estimator", "rank", "mean", "rel_error", "cnre_calls", "verdict"]
-    table = Table(*names)
-    for row in rows:
-        table.add_row(*(Text(str(row.get(name))) for name in names))
-    out = io.StringIO()
-    Console(file=out, width=100).print(table)
-    return out.getvalue()
+def render(results: "Results", format: str = "table") -> str:
+    """The report as text. The table is 80 columns wide and has no colour."""
+    if check_format(format) in ("json", "csv"):
+        return (to_json if format == "json" else to_csv)(results.summary)
+    if format == "html":
+        from rarebench._report.html import to_page
+
+        return to_page(results)
+    sections = sections_of(results)
+    if format == "table":
+        return "".join(f"{line.plain}\n" for line in terminal_lines(sections, _WIDTH, "utf-8"))
+    return (to_latex if format == "latex" else to_markdown)(sections)
 
 
-def emit(results: Any, format: str = "table") -> None:
-    """Write the report to standard output."""
-    sys.stdout.write(render(results, format))
+def emit(results: "Results", format: str = "table") -> None:
+    """Write the report to standard output, in its width, its colours and its encoding."""
+    console = Console()
+    if format == "table":
+        width = console.width
+        for line in terminal_lines(sections_of(results), width, console.encoding):
+            # Through a capture, because rich would turn a closed pipe into an exit of its own.
+            with console.capture() as captured:
+                console.print(line, soft_wrap=True)
+            sys.stdout.write(captured.get())
+        return
+    text = render(results, format)
+    if format == "markdown" and not console.encoding.startswith("utf"):
+        text = text.encode("ascii", "xmlcharrefreplace").decode()
+    sys.stdout.write(encodable(text, console.encoding))
+
+
+def notebook(results: "Results") -> str:
+    """The tables as a fragment of HTML, without plots."""
+    from rarebench._report.html import to_fragment
+
+    return to_fragment(results)
