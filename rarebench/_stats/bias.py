@@ -11,7 +11,7 @@ from rarebench._stats.intervals import Interval, log, normal_interval
 
 #: The chance that a study of honest estimators has any cell called biased is at most this.
 FALSE_ALARM = 0.01
-#: A bias matters from this many standard deviations of one run. Below, it adds under 2% to the RMSE.
+#: A bias matters from this many standard deviations of one run; it then adds 2% to the RMSE.
 MATTERS = 0.2
 #: No reference is trusted to more digits than this.
 PRECISION = 1e-6

@@ -1,7 +1,7 @@
 """One cell's runs as arrays, and the figures that need no other cell."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -85,12 +85,17 @@ def split(runs: pl.DataFrame, cells: pl.DataFrame) -> Iterator[Cell]:
     for facts in cells.iter_rows(named=True):
         found = rows.get((facts["model"], facts["estimator"]))
         index = np.empty(0, np.intp) if found is None else found.to_numpy()
-        logs, calls, seconds, lows, highs = (array[index] for array in arrays)
         truth = None
         if facts["log_reference"] is not None:
             truth = Truth(facts["log_reference"], facts["reference_rel_error"] or 0.0, "")
-        costs = {"calls": calls, "seconds": seconds}
-        yield Cell(facts, truth, assess(logs), costs, _covered(logs, lows, highs, truth))
+        yield make_cell(facts, truth, [array[index] for array in arrays])
+
+
+def make_cell(facts: Mapping[str, Any], truth: Truth | None, arrays: Iterable[Floats]) -> Cell:
+    """A cell from its runs' log estimates, calls, seconds, and own log intervals (NaN if none)."""
+    logs, calls, seconds, lows, highs = arrays
+    costs = {"calls": calls, "seconds": seconds}
+    return Cell(facts, truth, assess(logs), costs, _covered(logs, lows, highs, truth))
 
 
 def _covered(logs: Floats, lows: Floats, highs: Floats, truth: Truth | None) -> tuple[int, int]:

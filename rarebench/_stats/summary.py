@@ -10,7 +10,7 @@ from rarebench._core.errors import unknown
 from rarebench._stats.cell import Cell, figures, merits, split
 from rarebench._stats.columns import COLUMNS
 from rarebench._stats.intervals import Interval
-from rarebench._stats.verdicts import judge_study
+from rarebench._stats.verdicts import Verdict, judge_study
 
 _UNITS = ("calls", "seconds")
 
@@ -23,18 +23,25 @@ def summarise(runs: pl.DataFrame, cells: pl.DataFrame, rank_by: str = "calls") -
     rows = []
     believed: dict[str, list[tuple[Cell, dict[str, Any]]]] = {}
     for cell, verdict in zip(found, judge_study(found), strict=True):
-        row = figures(cell) | {"verdict": verdict.name, "note": verdict.note}
+        row = summary_row(cell, verdict)
         if verdict.name == "ok":
-            row |= merits(cell)
             believed.setdefault(row["model"], []).append((cell, row))
         rows.append(row)
     for rivals in believed.values():
         _rank(rivals, rank_by)
     return pl.DataFrame(
-        {name: [_finite(row.get(name)) for row in rows] for name in COLUMNS},
+        {name: [row[name] for row in rows] for name in COLUMNS},
         schema={name: column.type for name, column in COLUMNS.items()},
         strict=False,
     )
+
+
+def summary_row(cell: Cell, verdict: Verdict) -> dict[str, Any]:
+    """The cell's row, as yet without a rank."""
+    row = figures(cell) | {"verdict": verdict.name, "note": verdict.note}
+    if verdict.name == "ok":
+        row |= merits(cell)
+    return {name: _finite(row.get(name)) for name in COLUMNS}
 
 
 def _finite(value: Any) -> Any:
