@@ -1,37 +1,161 @@
 """``rarebench compare``."""
 
-from typing import Annotated
+import contextlib
+import signal
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+from typer import Option
 
-from rarebench._cli.options import Debug, Limit, Seed, read_limits
+from rarebench._cli.options import Debug, Limit, read_limits
+
+if TYPE_CHECKING:
+    from rarebench._study.study import Study
+
+
+def _option(*names: str, value: str, help: str) -> Any:
+    return Option(*names, metavar=value, help=help, show_default=False)
 
 
 def compare(
-    model: Annotated[list[str] | None, typer.Option("--model", "-m")] = None,
-    estimator: Annotated[list[str] | None, typer.Option("--estimator", "-e")] = None,
-    replications: Annotated[int, typer.Option("--replications", "-r")] = 100,
-    budget: float | None = None,
-    seed: Seed = 0,
-    suite: str = "demo",
-    rank_by: str = "calls",
-    format: str = "table",
+    file: Annotated[
+        Path | None,
+        typer.Argument(metavar="[STUDY.toml]", help="A study file. Options override it."),
+    ] = None,
+    models: Annotated[
+        list[str] | None,
+        _option("-m", "--model", value="SPEC", help="A model, as in ruin:p=0.2 or file.py:Class."),
+    ] = None,
+    estimators: Annotated[
+        list[str] | None,
+        _option("-e", "--estimator", value="SPEC", help="An estimator. Default: all that apply."),
+    ] = None,
+    suite: Annotated[
+        str | None, _option("--suite", value="NAME", help="A set of models. Default: demo.")
+    ] = None,
+    replications: Annotated[
+        float | None,
+        _option("-r", "--replications", value="N", help="Runs of each cell. Default: 100."),
+    ] = None,
+    budget: Annotated[
+        list[float] | None,
+        _option("--budget", value="CALLS", help="Model calls a replication; repeat to sweep."),
+    ] = None,
+    sweep: Annotated[
+        list[str] | None,
+        _option("--sweep", value="NAME=A,B", help="Values to try for a parameter."),
+    ] = None,
+    seed: Annotated[
+        int | None, _option("--seed", value="N", help="The seed of every stream. Default: 0.")
+    ] = None,
+    rank_by: Annotated[
+        str | None, _option("--rank-by", value="COST", help="calls (the default) or seconds.")
+    ] = None,
+    workers: Annotated[
+        int | None,
+        _option("-j", "--workers", value="N", help="Processes. Default: all cores, if that pays."),
+    ] = None,
+    timeout: Annotated[
+        float | None,
+        _option("--timeout", value="SECONDS", help="Fail a cell if one run or pilot takes longer."),
+    ] = None,
+    scheduler: Annotated[
+        str | None, _option("--scheduler", value="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    out: Annotated[
+        Path | None, _option("--out", value="DIR", help="Keep the results here, and resume them.")
+    ] = None,
+    format: Annotated[
+        str, _option("--format", value="F", help="table, json, csv, markdown, latex or html.")
+    ] = "table",
+    dry_run: Annotated[bool, Option("--dry-run", help="List the cells, and run nothing.")] = False,
     limit: Limit = None,
     debug: Debug = False,
 ) -> int:
-    """Run estimators on models, and rank them."""
-    from rarebench._core.registry import lookup
+    """Run estimators many times on models, and rank them. -m and -e may be repeated."""
+    from rarebench._report.formats import check_format
     from rarebench._report.render import emit
-    from rarebench._study.compare import compare
+    from rarebench._study.plan import make_plan
+    from rarebench._study.preview import preview
+    from rarebench._study.run import Interrupted, StoppedError, run_study
+    from rarebench._study.streams import prints_to_stderr
 
-    results = compare(
-        model or lookup("suite", suite).target.models,
-        estimator,
-        replications=replications,
-        budget=budget,
-        seed=seed,
-        rank_by=rank_by,
-        limits=read_limits(limit),
-    )
+    check_format(format)
+    with prints_to_stderr():
+        study = _study(
+            file,
+            sweep or [],
+            limit or [],
+            models=models or None,
+            estimators=estimators or None,
+            suite=suite or (None if file or models else "demo"),
+            replications=replications,
+            budget=budget or None,
+            seed=seed,
+            rank_by=rank_by,
+            timeout=timeout,
+        )
+        plan = make_plan(study) if dry_run else None
+    if plan is not None:
+        print(preview(plan, as_json=format == "json"))
+        return 0
+
+    status, remark = 0, None
+    try:
+        with prints_to_stderr(), _termination_as_ctrl_c():
+            results = run_study(
+                study,
+                out=out,
+                workers=workers,
+                scheduler=scheduler,
+                isolate=True,
+                debug=debug,
+                verbose=True,
+            )
+    except Interrupted as stop:
+        resume = "the same command goes on from here" if out else "--out DIR makes a run resumable"
+        results, status, remark = stop.results, 130, f"interrupted; {resume}"
+    except StoppedError as stop:
+        results, status, remark = stop.results, 1, f"error: {stop}"
+    if not status and (failed := (results.cells["status"] == "failed").sum()):
+        status, hint = 1, "" if debug else " (--debug shows the tracebacks)"
+        remark = f"error: {failed} of the {len(results.cells)} cells failed{hint}"
     emit(results, format)
-    return int("failed" in results.cells["status"])
+    if remark:
+        sys.stdout.flush()
+        print(remark, file=sys.stderr)
+    return status
+
+
+def _study(file: Path | None, sweeps: list[str], limits: list[str], **options: Any) -> "Study":
+    import dataclasses
+
+    from rarebench._core.errors import InputError
+    from rarebench._core.specs import parse_settings
+    from rarebench._study.study import Study
+    from rarebench._study.studyfile import read_study
+    from rarebench._study.sweeps import parse_sweep
+
+    study = Study() if file is None else read_study(file)
+    sweep: dict[str, list[Any]] = {}
+    for name, values in map(parse_sweep, sweeps):
+        if sweep.setdefault(name, values) is not values:
+            raise InputError(f"{name} is swept twice; list all its values in one --sweep")
+    asked = read_limits(limits)
+    changed = {name: getattr(asked, name) for name in parse_settings(",".join(limits))}
+    return study.changed(
+        sweep=sweep, limits=dataclasses.replace(study.limits, **changed), **options
+    )
+
+
+@contextlib.contextmanager
+def _termination_as_ctrl_c() -> Iterator[None]:
+    """Let a batch system's or a CI's SIGTERM end the run as tidily as Ctrl-C does."""
+    with contextlib.ExitStack() as undo:
+        with contextlib.suppress(ValueError):
+            before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+            undo.callback(signal.signal, signal.SIGTERM, before)
+        yield

@@ -1,69 +1,71 @@
-"""Compare estimators on models."""
+"""``rb.compare``."""
 
-from typing import Any
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, Literal
 
-import polars as pl
-
-from rarebench._core.errors import one_line
 from rarebench._core.limits import Limits
-from rarebench._core.loading import resolve
-from rarebench._core.metered import metered
-from rarebench._core.registry import registered
-from rarebench._core.replicate import generator, replicate, tune
-from rarebench._core.truth import truth_of
-from rarebench._study.results import CELLS, RUNS, Results
-
-
-def _listed(given: Any) -> list[Any]:
-    return list(given) if isinstance(given, list | tuple) else [given]
+from rarebench._study.results import Results
+from rarebench._study.run import run_study
+from rarebench._study.study import Study
+from rarebench._study.studyfile import read_study
 
 
 def compare(
-    models: Any,
+    models: Any = None,
     estimators: Any = None,
     *,
-    replications: int = 100,
-    budget: float | None = None,
-    seed: int = 0,
+    replications: int | None = None,
+    budget: float | Iterable[float] | None = None,
+    seed: int | None = None,
     workers: int | None = None,
-    rank_by: str = "calls",
+    suite: str | None = None,
+    sweep: Mapping[str, Iterable[Any]] | None = None,
+    rank_by: Literal["calls", "seconds"] | None = None,
+    timeout: float | None = None,
     limits: Limits | None = None,
+    scheduler: Any = None,
+    out: str | os.PathLike[str] | None = None,
+    debug: bool = False,
 ) -> Results:
-    """Run every estimator on every model."""
-    runs, cells = [], []
-    for given in _listed(models):
-        model = resolve("model", given)
-        truth = truth_of(model.instance)
-        for wanted in _listed(estimators or list(registered("estimator"))):
-            estimator = resolve("estimator", wanted)
-            reason = estimator.instance.unsupported(model.instance)
-            if reason and not estimators:
-                continue
-            names = (
-                given if isinstance(given, str) else model.spec(),
-                wanted if isinstance(wanted, str) else estimator.spec(),
-            )
-            cell: dict[str, Any] = dict(zip(("model", "estimator"), names, strict=True))
-            cell |= {"model_spec": model.spec(), "estimator_spec": estimator.spec()}
-            cell |= {"status": "skipped" if reason else "done", "note": reason, "budget": budget}
-            if truth:
-                keys = ("log_reference", "reference_rel_error", "reference_source")
-                cell |= dict(zip(keys, truth, strict=True))
-            cells.append(cell)
-            if reason:
-                continue
-            identity = f"{model.spec()} {estimator.spec()}"
-            try:
-                bound = metered(model.instance, limits)
-                pilot = tune(bound, estimator.instance, generator(seed, identity, None), budget)
-                cell |= {"tuned": estimator.spec(pilot.estimator), "tuning_calls": pilot.calls}
-                cell |= {"tuning_seconds": pilot.cpu_seconds, "caveat": pilot.estimator.caveat()}
-                for r in range(replications):
-                    e, *cost = replicate(bound, pilot.estimator, generator(seed, identity, r))
-                    ends = e.log_interval or (None, None)
-                    runs.append((*names, r, e.probability, e.log_probability, *cost, *ends))
-            except Exception as error:
-                cell |= {"status": "failed", "note": one_line(error)}
-    provenance = {"format": 1, "seed": seed}
-    frame = pl.DataFrame(runs, RUNS, orient="row")
-    return Results(frame, pl.DataFrame(cells, CELLS), rank_by, provenance)
+    """Run each estimator many times on each model, and judge them.
+
+    Args:
+        models: A spec, a class or an object; a list of them; or a dict from labels to them. The
+            path of a ``.toml`` study file gives every setting that is left as None.
+        estimators: Likewise. None is every registered estimator that applies.
+        replications: Independent runs of each cell; 100 by default.
+        budget: The model calls that one replication should cost, or several budgets to try.
+        seed: The seed of every random stream; 0 by default.
+        workers: Processes to use. None stays in this one until the work pays for all cores.
+        suite: The name of a set of models to add.
+        sweep: Values to try for parameters, as in ``{"particles": [100, 1000]}``.
+        rank_by: The cost that ranks estimators; calls by default.
+        timeout: The seconds that one replication or pilot may take.
+        limits: What one replication may use.
+        scheduler: The address of a Dask scheduler, or a Dask client.
+        out: A folder that keeps the results. A later call computes only what it lacks.
+        debug: Print the tracebacks of failed cells.
+
+    Raises:
+        InputError: Something given cannot be used. A cell that fails raises nothing: its verdict
+            is ``failed``.
+        KeyboardInterrupt: On Ctrl-C. Its ``results`` attribute holds what had finished.
+    """
+    study = Study()
+    if isinstance(models, os.PathLike) or (isinstance(models, str) and models.endswith(".toml")):
+        study, models = read_study(Path(models)), None
+    study = study.changed(
+        models=models,
+        estimators=estimators,
+        suite=suite,
+        replications=replications,
+        budget=budget,
+        seed=seed,
+        sweep=sweep,
+        rank_by=rank_by,
+        timeout=timeout,
+        limits=limits,
+    )
+    return run_study(study, out=out, workers=workers, scheduler=scheduler, debug=debug)

@@ -1,0 +1,123 @@
+"""Send an object to a worker that may lack the files that define it."""
+
+import dataclasses
+import importlib.abc
+import importlib.util
+import io
+import pickle
+import sys
+import threading
+from collections.abc import Callable, Iterable, Mapping
+from importlib.machinery import ModuleSpec
+from pathlib import Path
+from types import ModuleType
+from typing import Any, NamedTuple
+
+import cloudpickle
+
+from rarebench._core.errors import one_line
+from rarebench._study.modules import Source, pure_local_packages, top
+
+_REGISTRY = threading.Lock()
+
+
+class UnpackError(Exception):
+    """The worker cannot rebuild the object."""
+
+
+class Parcel(NamedTuple):
+    """Pickles of one object, best first, and the local modules that they may import."""
+
+    pickles: tuple[bytes, ...]
+    sources: Mapping[str, Source]
+
+
+class Recipe:
+    """Pickles as a call that builds the object anew."""
+
+    def __init__(self, build: Callable[..., Any], *arguments: Any) -> None:
+        self._call = (build, arguments)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._call
+
+
+def _missing() -> object:
+    return dataclasses.MISSING
+
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    def reducer_override(self, value: Any) -> Any:
+        # A dataclass sent by value must still know which of its fields have no default.
+        if value is dataclasses.MISSING:
+            return _missing, ()
+        return super().reducer_override(value)
+
+
+def _dumps(value: Any, by_value: Iterable[str]) -> bytes:
+    with _REGISTRY:
+        names = set(by_value) - cloudpickle.list_registry_pickle_by_value()
+        added = [sys.modules[name] for name in names if sys.modules[name].__name__ == name]
+        for module in added:
+            cloudpickle.register_pickle_by_value(module)
+        try:
+            _Pickler(buffer := io.BytesIO()).dump(value)
+        finally:
+            for module in added:
+                cloudpickle.unregister_pickle_by_value(module)
+    return buffer.getvalue()
+
+
+def pack(value: Any, sources: Mapping[str, Source], recipe: Recipe | None = None) -> Parcel:
+    """Pickle the object, or raise what prevents it.
+
+    Local code goes by value if it can, which carries the globals as they are now and the data that
+    they were read from. Failing that, the worker imports it from the text in ``sources``.
+    """
+    pickles, errors = [], []
+    for what, by_value in [(value, pure_local_packages()), (value, ()), (recipe, ())]:
+        try:
+            if what is not None:
+                pickles.append(_dumps(what, by_value))
+        except Exception as error:
+            errors.append(error)
+    if not pickles:
+        raise errors[0]
+    compiled = {top(name) for name, source in sources.items() if not source.path.endswith(".py")}
+    portable = {name: source for name, source in sources.items() if top(name) not in compiled}
+    return Parcel(tuple(dict.fromkeys(pickles)), portable)
+
+
+def unpack(parcel: Parcel) -> Any:
+    """The object. This makes the parcel's modules importable, so only a worker may call it."""
+    if parcel.sources:
+        sys.meta_path.insert(0, _Shipped(parcel.sources))
+    errors = []
+    for attempt in parcel.pickles:
+        try:
+            return pickle.loads(attempt)
+        except Exception as error:
+            errors.append(error)
+    raise UnpackError(one_line(errors[0]))
+
+
+class _Shipped(importlib.abc.MetaPathFinder, importlib.abc.Loader):
+    """Imports modules from their shipped text, whatever has become of their files."""
+
+    def __init__(self, sources: Mapping[str, Source]) -> None:
+        self._sources = sources
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        if name in self._sources:
+            file = Path(self._sources[name].path)
+            places = [str(file.parent)] if file.stem == "__init__" else None
+            return importlib.util.spec_from_file_location(
+                name, file, loader=self, submodule_search_locations=places
+            )
+        if any(known.startswith(f"{name}.") for known in self._sources):
+            return ModuleSpec(name, None, is_package=True)
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        path, text = self._sources[module.__name__]
+        exec(compile(text, path, "exec", dont_inherit=True), vars(module))

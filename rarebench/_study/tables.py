@@ -1,0 +1,75 @@
+"""The columns of a study's tables."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import polars as pl
+
+_MEASURES = {
+    "replication": pl.Int64,
+    "estimate": pl.Float64,
+    "log_estimate": pl.Float64,
+    "calls": pl.Int64,
+    "cpu_seconds": pl.Float64,
+    "log_low": pl.Float64,
+    "log_high": pl.Float64,
+}
+RUNS = pl.Schema({"model": pl.String, "estimator": pl.String, **_MEASURES})
+#: Runs as they are stored: under the key of their cell, whatever it is labelled.
+KEYED = pl.Schema({"key": pl.String, **_MEASURES})
+CELLS = pl.Schema(
+    {
+        "model": pl.String,
+        "estimator": pl.String,
+        "model_spec": pl.String,
+        "estimator_spec": pl.String,
+        "tuned": pl.String,
+        "budget": pl.Float64,
+        "log_reference": pl.Float64,
+        "reference_rel_error": pl.Float64,
+        "reference_source": pl.String,
+        "status": pl.String,
+        "note": pl.String,
+        "caveat": pl.String,
+        "tuning_calls": pl.Int64,
+        "tuning_seconds": pl.Float64,
+        "trial_calls": pl.Float64,
+    }
+)
+_WANTED = pl.Schema(
+    {"key": pl.String, "model": pl.String, "estimator": pl.String, "replications": pl.Int64}
+)
+
+
+def labelled(keyed: pl.DataFrame, cells: Sequence[Mapping[str, Any]]) -> pl.DataFrame:
+    """The runs that the manifest's ``cells`` ask for, in order, with their labels and key."""
+    return (
+        pl.DataFrame([{name: cell[name] for name in _WANTED} for cell in cells], _WANTED)
+        .lazy()
+        .with_row_index("cell")
+        .join(keyed.lazy(), on="key")
+        .filter(pl.col("replication") < pl.col("replications"))
+        .sort("cell", "replication")
+        .select(*RUNS, "key")
+        .collect()
+    )
+
+
+def spare(keyed: pl.DataFrame, cells: Sequence[Mapping[str, Any]]) -> pl.DataFrame:
+    """The runs that the ``cells`` do not ask for."""
+    wanted = {cell["key"]: cell["replications"] for cell in cells}
+    stop = pl.col("key").replace_strict(wanted, default=0, return_dtype=pl.Int64)
+    return keyed.filter(pl.col("replication") >= stop)
+
+
+def gaps(keyed: pl.DataFrame, keys: Sequence[str], count: int) -> dict[str, list[tuple[int, int]]]:
+    """For each key, the (start, stop) ranges that the first ``count`` replications lack."""
+    found = {key: [(0, count)] for key in keys}
+    within = keyed.filter(pl.col("replication") < count).select("key", "replication")
+    for (key,), runs in within.group_by("key"):
+        if key in found:
+            edges = pl.concat([pl.Series([-1]), runs["replication"].sort(), pl.Series([count])])
+            starts, stops = edges[:-1] + 1, edges[1:]
+            holes = starts < stops
+            found[str(key)] = list(zip(starts.filter(holes), stops.filter(holes), strict=True))
+    return found
