@@ -94,7 +94,7 @@ def committor(moves: Iterable[tuple[tuple[int, int], Floats]], won: Bools, lost:
         rates.append(rate[made])
     where = np.concatenate(sources), np.concatenate(targets)
     free = np.flatnonzero(~(won | lost))
-    jumps = csr_array((np.concatenate(rates), where), shape=(won.size, won.size))[free]
+    jumps = csr_array((np.concatenate(rates, dtype=float), where), shape=(won.size, won.size))[free]
     system: Any = (diags_array(jumps.sum(axis=1)) - jumps[:, free]).tocsc()
     factors = splu(system, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0)
     chances = won.astype(np.float64).ravel()
