@@ -98,7 +98,7 @@ def _all(unit: str) -> dict[str, Column]:
             "replications that finished",
         ),
         "mean": Column("mean", mean, "the mean of the runs' estimates"),
-        "bias": Column("bias", _bias, "95% interval of mean / reference - 1"),
+        "bias": Column("bias", _bias, "95% interval of mean / reference − 1"),
         "error": Column(
             "error", _spread("rel_error", digits.percent), "one run's relative standard deviation"
         ),

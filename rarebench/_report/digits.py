@@ -43,8 +43,8 @@ def number(value: float, digits: int = 2) -> str:
 
 
 def percent(share: float, digits: int = 2) -> str:
-    """A share as a percentage. One that is only rounding error is 0%."""
-    return number(100 * share if abs(share) > 1e-12 else 0, digits) + "%"
+    """A share as a percentage."""
+    return number(100 * share, digits) + "%"
 
 
 def whole_percent(share: float) -> str:

@@ -18,8 +18,18 @@ from rarebench._report import digits
 from rarebench._report.escape import plain, spell
 from rarebench._report.wrap import break_lines
 
-# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
-COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#222222")
+# The first seven are Okabe and Ito's colours, which are meant for colour-blind readers too.
+COLOURS = (
+    "#0072b2",
+    "#d55e00",
+    "#009e73",
+    "#cc79a7",
+    "#e69f00",
+    "#56b4e9",
+    "#222222",
+    "#6a3d9a",
+    "#8c6d31",
+)
 GREY = "#777777"
 FONT_SIZE = 9
 _STYLE: dict[Any, Any] = {

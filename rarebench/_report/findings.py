@@ -90,7 +90,7 @@ def _winner(section: Section) -> str:
         needs.append("crude Monte Carlo " + (gain if short else f"needs {gain} as many calls"))
     reason = f": for the same error, {_listed(needs)}" if needs else ""
     price = _cost(best["calls_for_1pct"], best["seconds_for_1pct"])
-    return f"{opening}{reason}." + (f" A 1% error takes it {price}." if price else "")
+    return f"{opening}{reason}." + (price and f" With {_name(best)}, a 1% error takes {price}.")
 
 
 def _cost(calls: float | None, seconds: float | None) -> str:

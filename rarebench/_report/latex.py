@@ -6,13 +6,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from rarebench._report import findings
-from rarebench._report.columns import Column, columns_for, rank
+from rarebench._report.columns import MISSING, Column, columns_for, rank
 from rarebench._report.escape import for_latex, plain
 from rarebench._report.sections import Row, Section
 
 _SHOWN = ("runs", "mean", "bias", "error", "cnre")
 # In characters of the small type, on the 345 points of the standard article's line.
-_LABEL_WIDTH = 16
+_LABEL_WIDTH = 20
+_SPAN_WIDTH = 64
 _LINE_WIDTH = 85
 _LINES_A_PAGE = 46
 _LONGEST_TEXT = 400
@@ -38,8 +39,8 @@ def to_latex(sections: Sequence[Section]) -> str:
 def _height(section: Section) -> int:
     """About how many lines a section takes, with its notes."""
     texts = [f"{section.model} {findings.setting(section)}", _notes(section)]
-    labels = sum(math.ceil(len(_cut(row["estimator"])) / _LABEL_WIDTH) for row in section.rows)
-    return 1 + labels + sum(math.ceil(len(text) / _LINE_WIDTH) for text in texts)
+    texts += [_cut(r["estimator"]) for r in section.rows if len(r["estimator"]) > _LABEL_WIDTH]
+    return 1 + len(section.rows) + sum(math.ceil(len(text) / _LINE_WIDTH) for text in texts)
 
 
 def _pages(sections: Sequence[Section]) -> Iterator[list[Section]]:
@@ -65,39 +66,46 @@ def _parts(section: Section) -> Iterator[Section]:
 
 
 def _table(page: list[Section], columns: list[Column], continued: bool) -> Iterator[str]:
-    rows = [row for section in page for row in section.rows]
-    long = any(len(_cut(row["estimator"])) > _LABEL_WIDTH for row in rows)
-    caption = f"Estimators ranked by their error at equal cost in {page[0].unit}"
+    unit = page[0].unit
+    caption = f"Estimators ranked by their error at equal cost in {unit}"
     yield r"\begin{table}[htbp]"
     yield rf"\caption{{{caption}{' (continued)' * continued}.}}"
-    yield r"\smallskip\centering\footnotesize\setlength{\tabcolsep}{3pt}"
+    yield r"\smallskip\centering\footnotesize\setlength{\tabcolsep}{3.5pt}"
     yield rf"\begin{{tabular}}{{@{{}}ll{'r' * len(columns)}l@{{}}}}"
     yield r"\toprule"
     headings = [for_latex(column.heading[0].upper() + column.heading[1:]) for column in columns]
     yield _line(["", "Estimator", *headings, "Verdict"])
     for section in page:
         yield r"\midrule"
-        setting = _figures(findings.setting(section))
-        title = rf"\textbf{{{_words(section.model)}}}: {setting}"
-        if len(section.model) + len(findings.setting(section)) > 0.8 * _LINE_WIDTH:
-            title = _box(title, r"0.9\linewidth")
-        yield _line([rf"\multicolumn{{{len(columns) + 3}}}{{@{{}}l@{{}}}}{{{title}}}"])
-        for row in section.rows:
-            label = _words(row["estimator"])
-            label = rf"\textbf{{{label}}}" if row["rank"] == 1 else label
-            figures = [_figures(column.text(row)) for column in columns]
-            yield _line(
-                [rank(row), _box(label, "9em") if long else label, *figures, row["verdict"]]
-            )
+        yield from _rows(section, columns)
     yield r"\bottomrule"
     yield r"\end{tabular}"
-    legend = " ".join(f"{about}: {text}." for about, text in findings.legend(page, columns))
     yield r"\par\smallskip\raggedright"
-    yield _words(legend, math.inf) + r"\par"
+    for about, text in findings.legend(page, columns):
+        meaning = for_latex(text).replace(for_latex(f"√{unit}"), rf"$\sqrt{{\mbox{{{unit}}}}}$")
+        yield rf"\emph{{{for_latex(about[0].upper() + about[1:])}}}: {meaning}."
     for section in page:
         if notes := _notes(section):
-            yield rf"\textbf{{{_words(section.model)}}}. {_words(notes, math.inf)}\par"
+            yield rf"\par\textbf{{{_breakable(_cut(section.model))}}}. {_breakable(notes)}"
     yield r"\end{table}"
+
+
+def _rows(section: Section, columns: list[Column]) -> Iterator[str]:
+    model, setting = _cut(section.model), _cut(findings.setting(section))
+    long = len(model + setting) > _SPAN_WIDTH
+    write = _breakable if long else for_latex
+    title = rf"\textbf{{{write(model)}}}: {_typeset(write(setting))}"
+    yield _line([_span(title, len(columns) + 3, "@{}l@{}", long)])
+    for row in section.rows:
+        place, name = rank(row), _cut(row["estimator"])
+        long = len(name) > _SPAN_WIDTH
+        label = _breakable(name) if long else for_latex(name)
+        label = rf"\textbf{{{label}}}" if row["rank"] == 1 else label
+        if len(name) > _LABEL_WIDTH:
+            yield _line([place, _span(label, len(columns) + 2, "l@{}", long)])
+            place = label = ""
+        figures = [_typeset(for_latex(column.text(row))) for column in columns]
+        yield _line([place, label, *figures, row["verdict"]])
 
 
 def _notes(section: Section) -> str:
@@ -110,29 +118,31 @@ def _line(cells: list[str]) -> str:
     return " & ".join(cells) + r" \\"
 
 
-def _box(content: str, width: str) -> str:
-    return rf"\parbox[t]{{{width}}}{{\raggedright {content}\strut}}"
+def _span(content: str, columns: int, alignment: str, long: bool) -> str:
+    if long:
+        content = rf"\parbox[t]{{0.88\linewidth}}{{\raggedright {content}\strut}}"
+    return rf"\multicolumn{{{columns}}}{{{alignment}}}{{{content}}}"
 
 
-def _cut(text: str, longest: float = _LONGEST_TEXT) -> str:
+def _cut(text: str) -> str:
     """A float cannot break across pages, so no one text may fill a page."""
     text = plain(text)
-    return text if len(text) <= longest else text[: int(longest)] + "…"
+    return text if len(text) <= _LONGEST_TEXT else text[:_LONGEST_TEXT] + "…"
 
 
-def _words(text: str, longest: float = _LONGEST_TEXT) -> str:
+def _breakable(text: str) -> str:
     """Escaped text in which a long spec can break after its punctuation, or else anywhere."""
-    words = []
-    for word in _cut(text, longest).split():
-        pieces = re.findall(r".{1,14}?(?:[,:=/]|$)|.{1,14}", word) if len(word) > 14 else [word]
-        words.append(r"\allowbreak{}".join(map(for_latex, pieces)))
-    return " ".join(words)
+    words = (
+        re.findall(r".{1,20}?(?:[,:/]|$)|.{1,20}", word) if len(word) > 30 else [word]
+        for word in text.split()
+    )
+    return " ".join(r"\allowbreak{}".join(map(for_latex, pieces)) for pieces in words)
 
 
-def _figures(text: str) -> str:
-    """Escaped text whose numbers have true minus signs and powers of ten."""
-    if text == "-":
+def _typeset(escaped: str) -> str:
+    """Give numbers true signs and powers of ten."""
+    if escaped == MISSING:
         return "--"
-    written = _words(text).replace(r"\allowbreak{}", "") if len(text) < 30 else _words(text)
-    written = re.sub(r"(?<![\w.])([\d.]+)e(-?\d+)\b", r"$\1{\\times}10^{\2}$", written)
-    return re.sub(r"(?<![^ (])([-+])(?=[\d$])", r"\\ensuremath{\1}", written)
+    signed = re.sub(r"(?<![^ (])([-+])(?=\d)", r"$\1$", escaped)
+    powers = re.sub(r"(?<![\w.])([\d.]+)e(-?\d+)\b", r"$\1{\\times}10^{\2}$", signed)
+    return powers.replace("$$", "")

@@ -66,8 +66,7 @@ def plots_of(results: "Results", sections: Sequence[Section]) -> Iterator[Plot]:
             yield Plot("estimates", name, section, bind(plot_estimates, section, logs))
         if _has_errors(section):
             yield Plot("efficiency", name, section, bind(plot_efficiency, section))
-        sweeps = [s for s in cost_sweeps(section) if any(row["rel_error"] for row in s.members)]
-        if sweeps:
+        if sweeps := cost_sweeps(section):
             yield Plot("cost", name, section, bind(plot_cost, section, sweeps))
 
 
@@ -81,10 +80,11 @@ def _has_errors(section: Section) -> bool:
 
 def write_plots(results: "Results", folder: Path, format: str) -> list[Path]:
     """Write each plot to ``folder`` as KIND-MODEL.FORMAT, and return the paths."""
+    plots = list(plots_of(results, sections_of(results)))
     paths: list[Path] = []
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        for plot in plots_of(results, sections_of(results)):
+        for plot in plots:
             words = re.findall(r"[a-z0-9]+", encodable(plain(plot.subject), "ascii").lower())
             stem = "-".join([plot.kind, *words])[:100]
             path, copy = folder / f"{stem}.{format}", 1

@@ -26,15 +26,16 @@ Legend = list[tuple[Line2D, str]]
 def plot_cost(section: Section, sweeps: Sequence[Sweep[Row]]) -> Figure:
     """Each estimator's relative error against the cost of a run."""
     cost = "calls" if section.unit == "calls" else "cpu_seconds"
-    curves = {s.name: [(row[cost], row) for row in s.members if row[cost]] for s in sweeps}
+    curves = {s.name: [(row[cost], row) for row in s.members] for s in sweeps}
+    costs = [x for points in curves.values() for x, _ in points]
+    left, right = min(costs) / 1.3, max(costs) * 1.3
     ax = new_axes(7, 3.8)
-    ax.set(xscale="log", xlabel=f"{'calls' if cost == 'calls' else 'CPU seconds'} of one run")
+    ax.set(xscale="log", xlim=(left, right), xlabel=f"{section.unit} of one run")
     legend = _curves(ax, curves, "rel_error")
     ax.set_ylabel("relative error of one run")
-    log_ticks(ax.yaxis, lambda tick: round_number(100 * tick) + "%")
-    left, right = ax.set_xlim(ax.get_xlim())
-    log_ticks(ax.xaxis)
     ax.set_ylim(ax.get_ylim()[0] / 1.3, None)
+    log_ticks(ax.yaxis, lambda tick: round_number(100 * tick) + "%")
+    log_ticks(ax.xaxis)
     bottom = ax.get_ylim()[0] * 1.1
     (guide,) = ax.plot([left, right], [bottom * math.sqrt(right / left), bottom], **_GUIDE)
     return _finish(ax, section.model, [*legend, (guide, "slope of 1 / √cost")])

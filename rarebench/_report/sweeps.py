@@ -22,8 +22,8 @@ class Sweep(NamedTuple, Generic[T]):
 
 
 def cost_sweeps(section: Section) -> list[Sweep[Row]]:
-    """The estimators that ran on a model at several costs, each from its cheapest cell up."""
-    rows = [row for row in section.rows if row["calls"]]
+    """The estimators that have an error at several costs, each from its cheapest cell up."""
+    rows = [row for row in section.rows if row["calls"] and row[f"cnre_{section.unit}"]]
     several = len({row["budget"] for row in rows}) > 1
 
     def spec_of(row: Row) -> Spec:

@@ -119,7 +119,7 @@ def suite(models=50, estimators=9):
     rng = np.random.default_rng(1)
     return study(
         *(
-            cell(f"problem-{m}", f"method-{e}", rng.uniform(0.02, 0.1 + 0.04 * e), runs=30,
+            cell(f"problem-{m}", f"method-{e}", rng.uniform(0.02, 0.1 + 0.4 * e / estimators), runs=30,
                  bias=0.5 * (rng.random() < 0.1), log_p=-5.0 - m)
             for m in range(models)
             for e in range(estimators)
