@@ -11,7 +11,8 @@ from rarebench._core.errors import InputError, one_line
 from rarebench._core.loading import resolve
 from rarebench._core.registry import Kind, registered
 from rarebench._core.specs import format_value
-from rarebench._study.identity import Identifier, digest
+from rarebench._study.describe import digest
+from rarebench._study.identity import Identifier
 from rarebench._study.study import Choice, Study
 from rarebench._study.subjects import Subject, load_subject
 from rarebench._study.sweeps import MOST_CELLS, distribute, variants

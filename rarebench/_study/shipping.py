@@ -4,13 +4,14 @@ import dataclasses
 import importlib.abc
 import importlib.util
 import io
+import marshal
 import pickle
 import sys
 import threading
 from collections.abc import Callable, Iterable, Mapping
 from importlib.machinery import ModuleSpec
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import Any, NamedTuple
 
 import cloudpickle
@@ -51,6 +52,9 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         # A dataclass sent by value must still know which of its fields have no default.
         if value is dataclasses.MISSING:
             return _missing, ()
+        # cloudpickle would drop the file's name, which tracebacks need.
+        if isinstance(value, CodeType):
+            return marshal.loads, (marshal.dumps(value),)
         return super().reducer_override(value)
 
 

@@ -15,7 +15,8 @@ from rarebench._core.loading import Loaded, find_resampler, resolve
 from rarebench._core.params import configure, values
 from rarebench._core.registry import Kind
 from rarebench._core.specs import format_value, parse_spec
-from rarebench._study.identity import Identifier, Identity, digest
+from rarebench._study.describe import digest
+from rarebench._study.identity import Identifier, Identity
 from rarebench._study.modules import local_file
 from rarebench._study.shipping import Parcel, Recipe, pack
 from rarebench._study.study import Choice
