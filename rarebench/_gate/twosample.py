@@ -22,18 +22,17 @@ def are_paired(old: Assessment, new: Assessment) -> bool:
 def change(old: Statistic, new: Statistic, alpha: float, paired: bool = False) -> Interval:
     """``new`` − ``old``, with an interval that misses with probability ``alpha``.
 
-    When nothing has changed the two skews cancel, so the interval is Welch's. Pairing removes
-    the noise that the two have in common.
+    When nothing has changed the two skews cancel, so the interval is Student's. A sample that has
+    missed its largest values understates its spread, so the larger spread stands for both.
+    Pairing removes the noise that the two have in common.
     """
     value = new.value - old.value
+    n, m = len(old.influence), len(new.influence)
     if paired:
-        n = len(old.influence)
-        variance, freedom = spread(new.influence - old.influence)[0] ** 2 / n, n - 1.0
+        variance, freedom = spread(new.influence - old.influence)[0] ** 2 / n, n - 1
     else:
-        sizes = np.array([len(s.influence) for s in (old, new)])
-        parts = np.array([max(spread(s.influence)[0], s.floor) ** 2 for s in (old, new)]) / sizes
-        variance = float(parts.sum())
-        freedom = 1 / float(((parts / variance) ** 2 / (sizes - 1)).sum()) if variance else 1.0
+        deviation = max(max(spread(s.influence)[0], s.floor) for s in (old, new))
+        variance, freedom = deviation**2 * (1 / n + 1 / m), n + m - 2
     reach = -float(stdtrit(freedom, alpha / 2)) * math.sqrt(variance)
     return Interval(value, value - reach, value + reach)
 

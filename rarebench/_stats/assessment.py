@@ -68,7 +68,9 @@ class Assessment:
         the sample's mean is only a unit, which the caller replaces.
         """
         deviations = self.ratios - 1
-        influence = (deviations / self.rel_error) ** 2
+        # The jackknife: what the log variance loses with each run, which holds this share of it.
+        shares = self.n * (deviations / (self.rel_error * (self.n - 1))) ** 2
+        influence = -(self.n - 1) * np.log1p(-np.minimum(shares, 0.999))
         value = 2 * math.log(self.rel_error)
         if own_scale:
             influence -= 2 * deviations

@@ -45,10 +45,13 @@ def tail_may_explain(sample: Assessment, truth: Truth, alpha: float) -> bool:
 
     Beyond the largest of n values, a Pareto tail of shape k holds about k / (1 − k) times that
     value's excess over n. The allowance is for k = 0.9, and only a sample with a long tail gets it.
+    A wide sample that is worth under 20 equal runs says too little of its tail to set any limit.
     """
+    ratio = ratio_to(sample, truth, alpha)
+    if sample.rel_error > 1 and sample.n < 20 * (1 + sample.rel_error**2):
+        return ratio.value < 1
     if sample.skewness < 1.5 or (sample.tail_shape is not None and sample.tail_shape < 0.15):
         return False
-    ratio = ratio_to(sample, truth, alpha)
     unseen = 9 * ratio.value * (float(sample.ratios.max()) - 1) / sample.n
     return ratio.value < 1 <= ratio.high + unseen
 

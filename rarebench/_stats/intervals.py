@@ -8,9 +8,6 @@ from scipy.special import ndtri, stdtrit
 
 from rarebench._core.arrays import Floats
 
-# A sample of squared deviations understates its skewness. This factor restores 95% coverage.
-_UNSEEN_SKEW = 1.4
-
 
 class Interval(NamedTuple):
     """A value and the ends of its interval."""
@@ -89,7 +86,7 @@ class Statistic(NamedTuple):
         n = len(self.influence)
         deviation, skewness = spread(self.influence)
         error = max(deviation, self.floor) / math.sqrt(n)
-        below, above = reach(n, _UNSEEN_SKEW * skewness, alpha)
+        below, above = reach(n, skewness, alpha)
         return Interval(self.value, self.value - below * error, self.value + above * error)
 
 

@@ -1,0 +1,220 @@
+"""Measure how often verdicts, intervals and the gate are wrong, on estimates of known law.
+
+    python reports/calibration/calibrate.py [verdicts] [studies] [gate] [diffusion]
+
+prints the tables of docs/verdicts.md and docs/ci.md. Planted estimates go straight to the code
+that ``compare`` and ``regress`` apply to their runs; the diffusion is run in full.
+"""
+
+import math
+import sys
+from collections import Counter
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+import rarebench as rb
+from rarebench._core.truth import Truth
+from rarebench._gate.checks import examine, level
+from rarebench._gate.pilots import confirm
+from rarebench._stats.cell import figures, make_cell
+from rarebench._stats.verdicts import judge_study
+
+LOG_P = -20.0
+CALLS, SECONDS = 1000, 0.01
+
+
+class Law(NamedTuple):
+    """Estimates over the true probability, with their true bias and standard deviation."""
+
+    draw: Callable[[np.random.Generator, int], np.ndarray]
+    bias: float
+    deviation: float
+
+
+def lognormal(error, bias=0.0):
+    variance = math.log1p(error**2)
+    centre = math.log1p(bias) - variance / 2
+    return Law(lambda rng, n: rng.lognormal(centre, variance**0.5, n), bias, error * (1 + bias))
+
+
+def counts(mean):
+    trials = 10**6
+    return Law(lambda rng, n: rng.binomial(trials, mean / trials, n) / mean, 0.0, mean**-0.5)
+
+
+def wide(sigma):
+    return lognormal(math.sqrt(math.expm1(sigma**2)))
+
+
+HONEST = {
+    "log-normal, error 0.2": lognormal(0.2),
+    "log-normal, error 0.7": lognormal(0.7),
+    "binomial, mean 5": counts(5),
+    "exponential": Law(lambda rng, n: rng.exponential(1, n), 0.0, 1.0),
+}
+FAULTY = {
+    "bias +20%, error 0.2": lognormal(0.2, 0.2),
+    "bias −20%, error 0.2": lognormal(0.2, -0.2),
+    "all zeros": Law(lambda rng, n: np.zeros(n), -1.0, 0.0),
+    "log-normal, σ = 3": wide(3),
+    "log-normal, σ = 2": wide(2),
+    "Pareto, shape 2/3": Law(lambda rng, n: (1 + rng.pareto(1.5, n)) / 3, 0.0, math.inf),
+}
+
+
+def planted(law, rng, n, name="planted", reference=True, tuned=None):
+    """A cell of ``n`` runs. Calls and seconds are noisy, and seconds rise with the estimate."""
+    ratios = law.draw(rng, n)
+    with np.errstate(divide="ignore"):
+        logs = np.log(ratios) + LOG_P
+    calls = rng.gamma(25, CALLS / 25, n)
+    seconds = SECONDS * (0.8 * rng.gamma(4, 1 / 4, n) + 0.2 * ratios / (1 + law.bias or 1))
+    facts = {"model": "model", "estimator": name, "status": "done", "tuned": tuned}
+    facts["tuning_calls"] = int(tuned is not None)
+    truth = Truth(LOG_P, 0.0, "exact") if reference else None
+    return make_cell(facts, truth, (logs, calls, seconds, *np.full((2, n), np.nan)))
+
+
+def verdict_rates(law, n, repeats, rng):
+    """The share of one-cell studies with each verdict, and in which each interval holds."""
+    true = {
+        "rel_bias": law.bias,
+        "rel_error": law.deviation,
+        "cnre_calls": law.deviation * math.sqrt(CALLS),
+        "cnre_seconds": law.deviation * math.sqrt(SECONDS),
+    }
+    seen = Counter()
+    for _ in range(repeats):
+        cell = planted(law, rng, n)
+        seen[judge_study([cell])[0].name] += 1
+        row = figures(cell)
+        for name, value in true.items():
+            seen[name] += row.get(f"{name}_low", math.inf) <= value <= row.get(f"{name}_high", 0)
+    return {name: seen[name] / repeats for name in ("ok", "biased", "unreliable", *true)}
+
+
+def flagged_in_studies(n, reference, repeats, rng):
+    """The share of cells that are not ok, in studies of 12 honest estimators."""
+    flagged = 0
+    for _ in range(repeats):
+        laws = 3 * list(HONEST.values())
+        cells = [planted(law, rng, n, str(i), reference) for i, law in enumerate(laws)]
+        flagged += sum(verdict.name != "ok" for verdict in judge_study(cells))
+    return flagged / (12 * repeats)
+
+
+def alarm_rate(before, after, n, cells, repeats, rng, reference=True):
+    """The share of gates that fail, when the first of so many cells goes from one law to another.
+
+    Today's random stream is independent of the baseline's.
+    """
+    alarms = 0
+    for _ in range(repeats):
+        # The unchanged cells could only add to the alarms, so a real change is run without them.
+        laws = [after] * (cells if after is before else 1)
+        alarms += any(
+            examine(
+                planted(before, rng, n, reference=reference),
+                planted(law, rng, n, reference=reference),
+                level(cells),
+            )
+            for law in laws
+        )
+    return alarms / repeats
+
+
+def pilot_alarm_rate(noise, worsening, n, repeats, rng):
+    """The same for one cell whose pilot multiplies the variance by exp(noise × a normal draw)."""
+
+    def tuned(factor):
+        error = 0.2 * math.sqrt(factor * math.exp(noise * rng.normal()))
+        return planted(lognormal(error), rng, n, tuned=repr(error))
+
+    def again(spec=None, offset=0, replications=None):
+        return tuned(worsening) if spec is None else planted(lognormal(float(spec)), rng, n)
+
+    def fails(old):
+        alpha = level(1)
+        return confirm(old, tuned(worsening), lambda new: examine(old, new, alpha), again, alpha)[0]
+
+    return sum(bool(fails(tuned(1))) for _ in range(repeats)) / repeats
+
+
+def table(header, rows):
+    def show(value):
+        return f"{value:.1%}" if isinstance(value, float) else str(value)
+
+    for row in (header, ["---"] * len(header), *rows):
+        print("| " + " | ".join(map(show, row)) + " |")
+    print(flush=True)
+
+
+def verdicts(rng, repeats=4000):
+    rows = []
+    for name, law in HONEST.items():
+        for n in (20, 200):
+            rates = verdict_rates(law, n, repeats, rng)
+            rows.append([name, n, 1 - rates["ok"], *list(rates.values())[3:]])
+    intervals = ["`rel_bias`", "`rel_error`", "`cnre_calls`", "`cnre_seconds`"]
+    table(["Honest law", "Replications", "Flagged", *intervals], rows)
+    rows = [
+        [name, n, *list(verdict_rates(law, n, repeats, rng).values())[:3]]
+        for name, law in FAULTY.items()
+        for n in (20, 200)
+    ]
+    table(["Faulty law", "Replications", "`ok`", "`biased`", "`unreliable`"], rows)
+
+
+def studies(rng, repeats=500):
+    rows = [
+        [n, *(flagged_in_studies(n, reference, repeats, rng) for reference in (True, False))]
+        for n in (20, 50, 100, 200)
+    ]
+    table(["Replications", "Flagged, with a reference", "Flagged, without"], rows)
+
+
+def gate(rng, repeats=2000):
+    usual, skewed, count = lognormal(0.2), lognormal(0.7), counts(5)
+    changes = [
+        ("none", usual, usual, 400, True),
+        ("none", usual, usual, 200, True),
+        ("none", usual, usual, 20, True),
+        ("none; no reference", usual, usual, 200, False),
+        ("none; error 0.7", skewed, skewed, 200, True),
+        ("none; binomial, mean 5", count, count, 200, True),
+        ("variance doubled", usual, lognormal(0.2 * 2**0.5), 400, True),
+        ("bias +10%", usual, lognormal(0.2, 0.1), 400, True),
+        ("bias −10%", usual, lognormal(0.2, -0.1), 400, True),
+        ("bias +10%; no reference", usual, lognormal(0.2, 0.1), 400, False),
+        ("to a log-normal with σ = 3", usual, wide(3), 200, True),
+    ]
+    rows = [
+        [name, n, *(alarm_rate(old, new, n, cells, repeats, rng, known) for cells in (1, 15))]
+        for name, old, new, n, known in changes
+    ]
+    table(["Change", "Replications", "Fails, 1 cell", "Fails, 15 cells"], rows)
+    rows = [
+        [str(noise), *(pilot_alarm_rate(noise, factor, 400, repeats, rng) for factor in (1, 2, 4))]
+        for noise in (0.05, 0.2, 0.5)
+    ]
+    table(["Pilot noise", "Same tuner", "Tuner doubles the variance", "Quadruples it"], rows)
+
+
+def diffusion(rng):
+    rows = []
+    for guide in ("from-a", "to-b", "abscissa", "committor"):
+        for seed in range(3):
+            model = f"bichannel:beta=12.67,guide={guide}"
+            found = rb.compare(model, "ams:particles=100", replications=200, seed=seed)
+            row = found.summary.row(0, named=True)
+            ratio = f"{math.exp(row['log_mean'] - row['log_reference']):.2g}" if row["mean"] else 0
+            rows.append([f"`{guide}`", seed, ratio, f"`{row['verdict']}`"])
+    table(["Importance function", "Seed", "Mean / reference", "Verdict"], rows)
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (verdicts, studies, gate, diffusion)}
+    for asked in sys.argv[1:] or parts:
+        parts[asked](np.random.default_rng(0))

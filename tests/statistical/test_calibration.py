@@ -1,0 +1,95 @@
+"""Small, seeded versions of the measurements in reports/calibration."""
+
+import math
+import runpy
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from rarebench._gate.checks import examine, level
+
+SCRIPT = Path(__file__).parents[2] / "reports" / "calibration" / "calibrate.py"
+planted = SimpleNamespace(**runpy.run_path(str(SCRIPT)))
+USUAL = planted.lognormal(0.2)
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.mark.parametrize("name", planted.HONEST)
+def test_honest_estimators_pass_and_the_intervals_cover(name, rng):
+    rates = planted.verdict_rates(planted.HONEST[name], 200, 800, rng)
+    assert rates["ok"] >= 0.98
+    for interval in ("rel_bias", "rel_error", "cnre_calls", "cnre_seconds"):
+        assert 0.92 <= rates[interval] <= 0.995, interval
+
+
+@pytest.mark.parametrize("reference", [True, False])
+def test_short_studies_with_many_cells_raise_few_flags(reference, rng):
+    assert planted.flagged_in_studies(20, reference, 60, rng) <= 0.02
+
+
+@pytest.mark.parametrize(
+    ("name", "verdict"),
+    [
+        ("bias +20%, error 0.2", "biased"),
+        ("bias −20%, error 0.2", "biased"),
+        ("all zeros", "unreliable"),
+        ("log-normal, σ = 3", "unreliable"),
+    ],
+)
+def test_faults_get_their_verdict(name, verdict, rng):
+    assert planted.verdict_rates(planted.FAULTY[name], 200, 150, rng)[verdict] >= 0.99
+
+
+@pytest.mark.parametrize("law", [USUAL, planted.lognormal(0.7)])
+def test_the_gate_raises_few_false_alarms(law, rng):
+    assert planted.alarm_rate(law, law, 200, 1, 1000, rng) <= 0.01
+
+
+@pytest.mark.parametrize("reference", [True, False])
+@pytest.mark.parametrize(
+    "law", [planted.lognormal(0.2 * math.sqrt(2)), planted.lognormal(0.2, 0.1)]
+)
+def test_the_gate_catches_a_doubled_variance_and_a_bias(law, reference, rng):
+    assert planted.alarm_rate(USUAL, law, 400, 15, 200, rng, reference) >= 0.95
+
+
+def test_the_gate_allows_for_noisy_pilots(rng):
+    assert planted.pilot_alarm_rate(0.5, 1, 400, 400, rng) <= 0.01
+    assert planted.pilot_alarm_rate(0.05, 4, 400, 20, rng) >= 0.95
+
+
+def kinds(old, new, **options):
+    return [finding.kind for finding in examine(old, new, level(1), **options)]
+
+
+def test_a_known_bias_passes_until_it_grows(rng):
+    old, same, less, more = (
+        planted.planted(planted.lognormal(0.2, bias), rng, 400) for bias in (0.2, 0.2, 0.1, 0.4)
+    )
+    assert [kinds(old, new) for new in (same, less, more)] == [[], [], ["biased"]]
+
+
+def test_seconds_are_gated_only_on_request(rng):
+    old, slow = (planted.planted(USUAL, rng, 200) for _ in range(2))
+    thrifty = planted.planted(planted.lognormal(0.1), rng, 200)
+    assert kinds(old, slow, seconds=True) == []
+    for cell in (slow, thrifty):
+        cell.costs["seconds"][:] *= 2
+    assert (kinds(old, slow), kinds(old, slow, seconds=True)) == ([], ["slower"])
+    assert kinds(old, thrifty, seconds=True) == []
+
+
+def test_an_exact_estimator_must_stay_exact(rng):
+    def constant(value):
+        return planted.planted(planted.Law(lambda _, n: np.full(n, value), 0, 0), rng, 50)
+
+    assert kinds(constant(1.0), constant(1 + 1e-12)) == []
+    assert kinds(constant(1.0), constant(1.01)) == ["biased"]
+    assert kinds(constant(1.0), planted.planted(USUAL, rng, 50)) == ["less efficient"]
+    assert kinds(planted.planted(USUAL, rng, 50), constant(1.0)) == []
