@@ -11,6 +11,8 @@ install_subdir('rarebench', install_dir: py.get_install_dir(),
                  '_report/__pycache__', '_stats/__pycache__', '_study/__pycache__',
                  '_toolkit/__pycache__'])
 install_subdir('plugins/rarebench_builtin', install_dir: py.get_install_dir(),
-               exclude_directories: caches + ['estimators/__pycache__', 'resamplers/__pycache__'])
+               exclude_directories: caches + [
+                 'estimators/__pycache__', 'parts/__pycache__', 'planning/__pycache__',
+                 'resamplers/__pycache__', 'tuning/__pycache__'])
 
 subdir('cython_ext/rarebench_ext')

@@ -4,7 +4,8 @@ from rarebench_ext.kernel cimport Kernel
 
 cdef object rows_from(const double* x, Py_ssize_t n, Py_ssize_t columns)
 cdef object clocks_from(const int64_t* t, Py_ssize_t n)
-cdef int store(values, double* out, Py_ssize_t size) except -1
+cdef int receive(str where, value, Py_ssize_t n, Py_ssize_t columns, const double* x,
+                 Py_ssize_t dim, double* out) except -1
 cdef int refuse_nan(str where, const double* values, Py_ssize_t columns, const double* x,
                     Py_ssize_t dim, Py_ssize_t n) except -1
 cpdef object checked(str where, value, Py_ssize_t n, Py_ssize_t columns, states=*)

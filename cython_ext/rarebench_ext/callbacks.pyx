@@ -28,15 +28,6 @@ cdef object clocks_from(const int64_t* t, Py_ssize_t n):
     return clocks
 
 
-cdef int store(values, double* out, Py_ssize_t size) except -1:
-    cdef const double[::1] flat = values.ravel()
-    if flat.shape[0] != size:
-        raise ValueError(f"expected {size} values, not {flat.shape[0]}")
-    if size:
-        memcpy(out, &flat[0], size * sizeof(double))
-    return 0
-
-
 cdef str describe(state):
     shown = ", ".join([f"{value:.6g}" for value in state[:8]])
     return f"x = [{shown}{', ...' if len(state) > 8 else ''}]"
@@ -53,11 +44,8 @@ cdef int refuse_nan(str where, const double* values, Py_ssize_t columns, const d
     return 0
 
 
-cpdef object checked(str where, value, Py_ssize_t n, Py_ssize_t columns, states=None):
-    """``value`` as a float array of shape (n, columns), or (n,) if ``columns`` is 0.
-
-    ``where`` names the function that returned it, and ``states`` what that was given.
-    """
+cdef object conform(str where, value, Py_ssize_t n, Py_ssize_t columns):
+    """``value`` as a float array of shape (n, columns), or (n,) if ``columns`` is 0."""
     cdef tuple shape = (n,)
     if columns:
         shape = (n, columns)
@@ -70,18 +58,37 @@ cpdef object checked(str where, value, Py_ssize_t n, Py_ssize_t columns, states=
     if array is None:
         raise ModelError(f"{where} must return real numbers of shape {shape}, "
                          f"not {repr(value)[:40]}")
-    if array.shape != shape:
-        if columns > 1 or array.shape not in ((n,), (n, 1)):
-            raise ModelError(f"{where} returned shape {array.shape} for {n} particles; "
-                             f"it must return shape {shape}")
-        array = array.reshape(shape)
-    cdef const double[::1] flat = array.ravel()
-    cdef const double[:, ::1] given
+    if array.shape == shape:
+        return array
+    if columns > 1 or array.shape not in ((n,), (n, 1)):
+        raise ModelError(f"{where} returned shape {array.shape} for {n} particles; "
+                         f"it must return shape {shape}")
+    return array.reshape(shape)
+
+
+cdef int receive(str where, value, Py_ssize_t n, Py_ssize_t columns, const double* x,
+                 Py_ssize_t dim, double* out) except -1:
+    """Check what the function ``where`` returned for the states ``x``, and copy it to ``out``."""
+    cdef const double[::1] flat = conform(where, value, n, columns).ravel()
     if n and vec.any_nan(&flat[0], flat.shape[0]):
-        if states is None or np.ndim(states) != 2 or len(states) != n:
-            refuse_nan(where, &flat[0], max(columns, 1), NULL, 0, n)
+        refuse_nan(where, &flat[0], max(columns, 1), x, dim, n)
+    if n and out:
+        memcpy(out, &flat[0], flat.shape[0] * sizeof(double))
+    return 0
+
+
+cpdef object checked(str where, value, Py_ssize_t n, Py_ssize_t columns, states=None):
+    """``value`` as a float array of shape (n, columns), or (n,) if ``columns`` is 0.
+
+    ``where`` names the function that returned it, and ``states`` is what that was given.
+    """
+    cdef const double[:, ::1] given
+    array = conform(where, value, n, columns)
+    if n and np.ndim(states) == 2 and len(states) == n:
         given = np.ascontiguousarray(states, dtype=np.float64)
-        refuse_nan(where, &flat[0], max(columns, 1), &given[0, 0], given.shape[1], n)
+        receive(where, array, n, columns, &given[0, 0], given.shape[1], NULL)
+    else:
+        receive(where, array, n, columns, NULL, 0, NULL)
     return array
 
 
@@ -100,17 +107,14 @@ cdef class PythonKernel(Kernel):
         with gil:
             moved = self.model.advance(
                 rows_from(x, n, self.dim), clocks_from(t, n), rows_from(z, n, self.noise_dim))
-            moved = checked(f"{self.name}.advance", moved, n, self.dim,
-                            <double[:n, :self.dim]>x)
-            return store(moved, x, n * self.dim)
+            return receive(f"{self.name}.advance", moved, n, self.dim, x, self.dim, x)
 
     cdef int call(self, str method, Py_ssize_t n, const double* x, const int64_t* t,
                   double* out) except -1:
         function = getattr(self.model, method)
         states = rows_from(x, n, self.dim)
         values = function(states, clocks_from(t, n)) if t else function(states)
-        values = checked(f"{self.name}.{method}", values, n, 0, <double[:n, :self.dim]><double*>x)
-        return store(values, out, n)
+        return receive(f"{self.name}.{method}", values, n, 0, x, self.dim, out)
 
     cdef int score(self, Py_ssize_t n, const double* x, double* out) except -1 nogil:
         with gil:

@@ -24,14 +24,27 @@ py.extension_module('_shared', shared, override_options: ['optimization=2'],
                     install: true, subdir: 'rarebench_ext')
 
 modules = [
+  'branching',
   'callbacks',
+  'crossing',
+  'culling',
+  'families',
   'kernel',
+  'lattice',
   'meter',
+  'metropolis',
+  'mixture',
   'pointers',
+  'population',
+  'proposals',
+  'replicas',
+  'resampling',
   'simd',
   'simulator',
   'space',
   'stream',
+  'walker',
+  'weights',
 ]
 foreach name : modules
   py.extension_module(name, name + '.pyx', cython_args: cython_args, c_args: c_args,

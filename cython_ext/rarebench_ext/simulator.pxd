@@ -30,6 +30,8 @@ cdef class Simulator:
     cdef Simulator copy(self)
     cdef int step(self, Py_ssize_t n, double* x, int64_t* t, Stream stream,
                   double* log_ratio) except -1 nogil
+    cdef int steer(self, Py_ssize_t n, double* x, int64_t* t, double* u,
+                   double* log_ratio) except -1 nogil
     cdef int drive(self, Py_ssize_t n, double* x, int64_t* t, double* z,
                    double* log_ratio) except -1 nogil
     cdef int black_box(self, Py_ssize_t n, double* x, int64_t* t, rng, double* log_ratio) except -1

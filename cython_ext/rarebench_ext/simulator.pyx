@@ -5,7 +5,7 @@ import numpy as np
 cimport cython
 
 from rarebench_ext.callbacks cimport (
-    PythonKernel, checked, clocks_from, refuse_nan, rows_from, store,
+    PythonKernel, checked, clocks_from, receive, refuse_nan, rows_from,
 )
 from rarebench_ext.simd cimport vec
 from rarebench_ext.vector.types cimport FAR, Span
@@ -102,10 +102,18 @@ cdef class Simulator:
                 return self.black_box(n, x, t, stream.rng, log_ratio)
         if self.uniform and not self.shifts:
             stream.fill_uniform(z, n * self.noise_dim)
-            self.kernel.advance(n, x, t, z)
-            return self.tick(n, t)
+            return self.steer(n, x, t, z, log_ratio)
         stream.fill_normal(z, n * self.noise_dim)
         return self.drive(n, x, t, z, log_ratio)
+
+    cdef int steer(self, Py_ssize_t n, double* x, int64_t* t, double* u,
+                   double* log_ratio) except -1 nogil:
+        """One step in place, from the uniforms ``u``, which are overwritten."""
+        if self.uniform and not self.shifts:
+            self.kernel.advance(n, x, t, u)
+            return self.tick(n, t)
+        vec.ndtri(u, u, n * self.noise_dim)
+        return self.drive(n, x, t, u, log_ratio)
 
     cdef int drive(self, Py_ssize_t n, double* x, int64_t* t, double* z,
                    double* log_ratio) except -1 nogil:
@@ -141,7 +149,7 @@ cdef class Simulator:
         else:
             where = f"{self.name}.step"
             moved = self.model.step(states, clocks, rng)
-        store(checked(where, moved, n, self.dim, <double[:n, :self.dim]>x), x, n * self.dim)
+        receive(where, moved, n, self.dim, x, self.dim, x)
         return self.tick(n, t)
 
     cdef int tick(self, Py_ssize_t n, int64_t* t) except -1 nogil:

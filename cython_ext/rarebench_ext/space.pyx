@@ -4,7 +4,7 @@ import numpy as np
 
 cimport cython
 
-from rarebench_ext.callbacks cimport checked, rows_from, store
+from rarebench_ext.callbacks cimport receive, rows_from
 from rarebench_ext.simd cimport vec
 from rarebench_ext.simulator cimport STATIC
 from rarebench_ext.stream cimport Stream
@@ -52,8 +52,7 @@ cdef class NormalSpace:
         elif self.transform is not None:
             with gil:
                 physical = self.transform(rows_from(points, n, self.dim))
-                store(checked(f"{self.simulator.name}.inputs", physical, n, self.dim), x,
-                      n * self.dim)
+                receive(f"{self.simulator.name}.inputs", physical, n, self.dim, NULL, 0, x)
         elif self.simulator.uniform:
             vec.ndtr(points, x, n * self.dim)
             for i in range(n * self.dim):

@@ -1,6 +1,6 @@
 """Annotations that the built-ins share."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,3 +15,9 @@ Count = Annotated[int, rb.Between(1)]
 Finite = Annotated[float, rb.Between(strict=True)]
 Positive = Annotated[float, rb.Between(0, strict=True)]
 Chance = Annotated[float, rb.Between(0, 1, strict=True)]
+
+Numbers = Annotated[tuple[float, ...], rb.Between(strict=True)]
+Table = Annotated[tuple[tuple[float, ...], ...], rb.Between(strict=True)]
+Step = Annotated[float, rb.Between(1e-12, 1)]
+Move = Literal["pcn", "walk", "block", "own", "path"]
+Keep = Literal["nothing", "states", "paths"]

@@ -58,6 +58,16 @@ cdef void axpby(double a, const double* x, double b, const double* y, double* ou
         out[i] = a * x[i] + b * y[i]
 
 
+cdef void tilt(const double* v, double memory, double strength, double* u, double* w,
+               Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double potential
+    for i in range(n):
+        potential = memory * u[i] + strength * v[i]
+        w[i] += potential - u[i]
+        u[i] = potential
+
+
 cdef inline double fold(const double* columns) noexcept nogil:
     cdef double total = 0.0
     cdef Py_ssize_t j

@@ -42,6 +42,9 @@ ctypedef struct Table:
     # a * x + b * y
     void (*axpby)(double a, const double* x, double b, const double* y, double* out,
                   Py_ssize_t n) noexcept nogil
+    # Set u to memory * u + strength * v, and add its change to w
+    void (*tilt)(const double* v, double memory, double strength, double* u, double* w,
+                 Py_ssize_t n) noexcept nogil
     # The product of an (n, width) matrix and a vector
     void (*dot_rows)(const double* x, const double* v, Py_ssize_t width, double* out,
                      Py_ssize_t n) noexcept nogil

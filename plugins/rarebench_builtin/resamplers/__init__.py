@@ -1,3 +1,12 @@
-"""The built-in resamplers."""
+"""The built-in resamplers. Their loops are in ``rarebench_ext.resampling``."""
 
-RESAMPLERS = {}
+from rarebench_ext import resampling
+
+RESAMPLERS = {
+    "multinomial": resampling.multinomial,
+    "stratified": resampling.stratified,
+    "systematic": resampling.systematic,
+    "residual": resampling.residual,
+    "ssp": resampling.ssp,
+    "killing": resampling.killing,
+}

@@ -1,0 +1,105 @@
+"""The error of a particle estimate from one run, by the particles' first ancestors.
+
+If the families hold shares s of the final weight, the second moment of the estimate, over the
+square of its mean, is about exp(-c) / (1 - sum s^2). Here c is the spread of the shares that
+sampling and resampling would cause with no selection at all. For multinomial resampling this is
+the estimator of Lee and Whiteley (2018); for any other scheme c is measured.
+"""
+
+import numpy as np
+
+cimport cython
+from libc.math cimport expm1, log1p, sqrt
+from libc.stdint cimport int64_t, uint64_t
+from libc.string cimport memset
+
+from rarebench_ext.simd cimport vec
+
+# Once this few families remain after this many generations, their spread can no longer grow as it
+# should. Their variance is then banked, and each particle founds a new family.
+cdef double FEW_FAMILIES = 30.0
+cdef Py_ssize_t OLD = 16
+
+
+@cython.final
+cdef class Families:
+    """Follows n particles through resampling. ``every`` spaces out the measurements of c."""
+
+    cdef int[::1] founders, spare
+    cdef double[::1] sums
+    cdef Py_ssize_t n, count, age, every
+    cdef double neutral, noise, banked
+
+    def __init__(self, Py_ssize_t n, Py_ssize_t every=1):
+        if not 0 < n < 1 << 31:
+            raise ValueError("families are followed for 1 to 2e9 particles")
+        self.every = every
+        self.spare = np.empty(n, dtype=np.intc)
+        self.found(n)
+
+    cdef int found(self, Py_ssize_t n) except -1:
+        self.founders = np.arange(n, dtype=np.intc)
+        self.sums = np.empty(n)
+        self.n = self.count = n
+        self.age = 0
+        self.neutral = -log1p(-1.0 / max(n, 2))
+        return 0
+
+    cdef double concentration(self, const double[::1] weights) except -1:
+        """Put each family's share of ``weights`` in ``sums``, and return the sum of squares."""
+        if weights.shape[0] != self.n:
+            raise ValueError(f"expected {self.n} weights, not {weights.shape[0]}")
+        cdef double scale = 1.0 / vec.total(&weights[0], self.n)
+        cdef Py_ssize_t i
+        memset(&self.sums[0], 0, self.count * sizeof(double))
+        for i in range(self.n):
+            self.sums[self.founders[i]] += weights[i] * scale
+        return self.squares()
+
+    cdef double squares(self) noexcept:
+        cdef double total
+        vec.dot_rows(&self.sums[0], &self.sums[0], self.count, &total, 1)
+        return total
+
+    cdef double log_variance(self, double concentration) noexcept:
+        return -log1p(-min(concentration, 0.9)) - self.neutral
+
+    def descend(self, const int64_t[::1] ancestors not None, weights):
+        """Record a resampling that drew ``ancestors`` by ``weights``."""
+        cdef Py_ssize_t j, n = ancestors.shape[0]
+        cdef bint measure = self.age % self.every == 0
+        cdef double concentration = self.concentration(weights) if measure else 0.0
+        if self.age >= OLD and concentration * min(FEW_FAMILIES, self.n / 4.0) > 1.0:
+            self.banked += self.log_variance(concentration)
+            self.found(n)
+            return
+        if self.spare.shape[0] < n:
+            self.spare = np.empty(n, dtype=np.intc)
+        cdef const int* old = &self.founders[0]
+        cdef int* new = &self.spare[0]
+        cdef uint64_t parents = self.n
+        for j in range(n):
+            if <uint64_t>ancestors[j] >= parents:
+                raise IndexError(f"the ancestor {ancestors[j]} is not among {parents} particles")
+            new[j] = old[ancestors[j]]
+        self.founders, self.spare = self.spare, self.founders
+        self.n = n
+        self.age += 1
+        if measure:
+            for j in range(n):
+                self.sums[new[j]] -= 1.0 / n
+            self.noise = self.squares() / max(1.0 - concentration, 0.1)
+        self.neutral += self.noise
+
+    def adopt(self, founders, double neutral):
+        """Take the founders, and the added c, from a loop that did its own resampling."""
+        given = np.array(founders, dtype=np.intc)
+        if given.shape != (self.n,) or given.min() < 0 or given.max() >= self.count:
+            raise ValueError(f"expected {self.n} founders below {self.count}")
+        self.founders = given
+        self.neutral += neutral
+
+    def rel_error(self, weights):
+        """The relative standard error of an estimate whose last factor is the mean weight."""
+        cdef double log_variance = self.banked + self.log_variance(self.concentration(weights))
+        return sqrt(expm1(min(log_variance, 200.0))) if log_variance > 1e-14 else 0.0

@@ -1,0 +1,188 @@
+"""Particles that move in step, and are weighted by the growth of a potential along their paths."""
+
+import numpy as np
+
+cimport cython
+from libc.math cimport INFINITY
+from libc.stdint cimport int64_t, uint64_t
+from libc.string cimport memset
+
+from rarebench_ext.lattice cimport Lattice
+from rarebench_ext.simd cimport vec
+from rarebench_ext.simulator cimport SURVIVAL, Simulator
+from rarebench_ext.stream cimport Stream
+from rarebench_ext.weights cimport exponentiate
+
+
+@cython.final
+cdef class Population:
+    """n particles of a horizon or survival model.
+
+    Each carries its potential U. A step's weight is exp(U' - U), times the survival chance, times
+    dP/dQ if the chain is twisted. V is the score, or the importance if ``guided``. With ``qmc``
+    the particles take their noise from a lattice, in the order that ``sort`` gave them.
+    """
+
+    cdef Simulator simulator
+    cdef Stream stream
+    cdef Lattice lattice
+    cdef bint guided
+    cdef Py_ssize_t n
+    cdef readonly int64_t time
+    # The current generation is [side]; the next is gathered into the other half.
+    cdef int side
+    cdef double[:, :, ::1] x
+    cdef double[:, ::1] u
+    cdef double[::1] w, keys, values, noise
+    cdef int64_t[::1] clocks
+    # Log weights after a step, and weights after ``normalise``.
+    cdef readonly object weights
+
+    def __init__(self, Simulator simulator not None, Py_ssize_t n, Stream stream not None,
+                 bint guided, bint qmc):
+        simulator.meter.reserve(<double>n * (2 * simulator.dim + 6 + 3 * qmc))
+        self.simulator, self.stream, self.n, self.guided = simulator, stream, n, guided
+        states = np.empty((2, n, simulator.dim))
+        states[0] = simulator.initial(n, stream.rng) if simulator.start is None else simulator.start
+        self.x = states
+        self.u = np.zeros((2, n))
+        self.weights = np.zeros(n)
+        self.w = self.weights
+        self.values = np.empty(simulator.block)
+        self.clocks = np.empty(simulator.block, dtype=np.int64)
+        if qmc:
+            self.lattice = Lattice(simulator.noise_dim, n)
+            self.keys = np.zeros(n)
+            self.noise = np.empty(simulator.block * simulator.noise_dim)
+
+    @property
+    def states(self):
+        """The particles' states. The next step but one overwrites them."""
+        return np.asarray(self.x[self.side])
+
+    @property
+    def potentials(self):
+        """The particles' potentials U, which may be changed in place."""
+        return np.asarray(self.u[self.side])
+
+    def step(self, const int64_t[::1] ancestors, double memory, double strength,
+             bint last=False):
+        """Copy the ``ancestors`` (None for all), move them, and set U' = memory U + strength V.
+
+        On the ``last`` step U' is 0, which takes the potential out of the estimate.
+        """
+        cdef Py_ssize_t done = 0, size
+        cdef const int64_t* parents = NULL
+        if ancestors is not None:
+            if ancestors.shape[0] != self.n:
+                raise ValueError(f"expected {self.n} ancestors, not {ancestors.shape[0]}")
+            parents = &ancestors[0]
+            self.side = 1 - self.side
+        if last:
+            memory = strength = 0.0
+        if self.lattice is not None:
+            self.lattice.shift(self.stream)
+        with nogil:
+            while done < self.n:
+                size = min(self.simulator.block, self.n - done)
+                if parents:
+                    self.gather(parents + done, done, size)
+                self.move(done, size)
+                self.weigh(done, size, memory, strength)
+                done += size
+        self.time += 1
+
+    cdef int gather(self, const int64_t* parents, Py_ssize_t first, Py_ssize_t n) except -1 nogil:
+        cdef Py_ssize_t i, j, dim = self.simulator.dim
+        cdef const double* old_x = &self.x[1 - self.side, 0, 0]
+        cdef const double* old_u = &self.u[1 - self.side, 0]
+        cdef double* x = &self.x[self.side, first, 0]
+        cdef double* u = &self.u[self.side, first]
+        cdef uint64_t parent, count = self.n
+        for i in range(n):
+            parent = parents[i]
+            if parent >= count:
+                with gil:
+                    raise IndexError(f"the ancestor {parents[i]} is not among {count} particles")
+            u[i] = old_u[parent]
+            if dim == 1:
+                x[i] = old_x[parent]
+            else:
+                for j in range(dim):
+                    x[i * dim + j] = old_x[parent * dim + j]
+        return 0
+
+    cdef int move(self, Py_ssize_t first, Py_ssize_t n) except -1 nogil:
+        """Step a block, and start its log weights at ln(dP/dQ)."""
+        cdef double* x = &self.x[self.side, first, 0]
+        cdef double* w = &self.w[first]
+        cdef int64_t* t = &self.clocks[0]
+        cdef int64_t now = self.time
+        cdef Py_ssize_t i
+        for i in range(n):
+            t[i] = now
+        memset(w, 0, n * sizeof(double))
+        if self.lattice is None:
+            return self.simulator.step(n, x, t, self.stream, w)
+        self.lattice.fill(first, &self.noise[0], n)
+        return self.simulator.steer(n, x, t, &self.noise[0], w)
+
+    cdef int weigh(self, Py_ssize_t first, Py_ssize_t n, double memory,
+                   double strength) except -1 nogil:
+        cdef const double* x = &self.x[self.side, first, 0]
+        cdef double* u = &self.u[self.side, first]
+        cdef double* w = &self.w[first]
+        cdef double* v = &self.values[0]
+        cdef bint survival = self.simulator.kind == SURVIVAL
+        cdef Py_ssize_t i
+        if survival:
+            self.simulator.survival(n, x, &self.clocks[0], v)
+            vec.log(v, v, n)
+            vec.axpby(1.0, w, 1.0, v, w, n)
+        if strength != 0.0 or self.lattice is not None:
+            if self.guided:
+                self.simulator.guide(n, x, &self.clocks[0], v)
+            elif survival:
+                for i in range(n):
+                    v[i] = x[i * self.simulator.dim]
+            else:
+                self.simulator.score(n, x, v)
+        if self.lattice is not None:
+            for i in range(n):
+                self.keys[first + i] = v[i]
+        if strength == 0.0:
+            memset(v, 0, n * sizeof(double))
+        vec.tilt(v, memory, strength, u, w, n)
+        return 0
+
+    def require_event(self):
+        """Give no weight to the particles whose score is below the threshold."""
+        cdef Py_ssize_t i, done = 0, size
+        cdef double threshold = self.simulator.threshold
+        cdef double* scores = &self.values[0]
+        cdef double* w
+        with nogil:
+            while done < self.n:
+                size = min(self.simulator.block, self.n - done)
+                self.simulator.score(size, &self.x[self.side, done, 0], scores)
+                w = &self.w[done]
+                for i in range(size):
+                    w[i] = w[i] if scores[i] >= threshold else -INFINITY
+                done += size
+
+    def normalise(self):
+        """Turn the log weights into weights, and return the log of their mean."""
+        return exponentiate(&self.w[0], &self.w[0], self.n)
+
+    def sort(self):
+        """The particles' indices in nearly rising order of V, and their weights in that order."""
+        if self.lattice is None:
+            raise ValueError("only a quasi-Monte Carlo population is sorted")
+        indices, sorted_weights = np.empty(self.n, dtype=np.int64), np.empty(self.n)
+        cdef int64_t[::1] order = indices
+        cdef double[::1] weights = sorted_weights
+        cdef Py_ssize_t i
+        self.lattice.sort(&self.keys[0], &order[0], self.n)
+        for i in range(self.n):
+            weights[i] = self.w[order[i]]
+        return indices, sorted_weights

@@ -1,0 +1,47 @@
+"""A forecast of a horizon model's final score, as an importance function.
+
+A forecast is a table with rows (steps left, spread, intercept, slope on the score, slopes on the
+state...). It says that the final score will be about intercept + slope · score + slopes · state,
+give or take the spread. Between its rows it is interpolated.
+"""
+
+import functools
+
+import numpy as np
+
+import rarebench as rb
+from rarebench_builtin.hints import Floats, Table
+from rarebench_ext.simulator import Simulator
+
+
+def guided(model: rb.Model, forecast: Table | None, *, in_spreads: bool = True) -> Simulator:
+    """The model's chain, with the forecast as its importance function if there is one.
+
+    That is the forecast's distance above the threshold, counted in spreads if ``in_spreads``.
+    """
+    chain = rb.simulator(model)
+    if not forecast or not isinstance(model, rb.HorizonModel):
+        return chain
+    rows = _by_time(forecast, chain.steps, chain.dim, chain.threshold, in_spreads)
+    return chain.with_forecast(rows)
+
+
+@functools.lru_cache(maxsize=8)
+def _by_time(forecast: Table, steps: int, dim: int, threshold: float, in_spreads: bool) -> Floats:
+    widths = {len(row) for row in forecast}
+    if len(widths) > 1 or widths.pop() not in (4, 4 + dim) or min(r[1] for r in forecast) <= 0:
+        raise rb.InputError(
+            f"each row of forecast needs 4 or {4 + dim} numbers, with a positive spread second"
+        )
+    table = np.array(sorted(forecast))
+    left = np.arange(steps, -1, -1)
+    rows = np.zeros((steps + 1, 2 + dim))
+    for column in range(2, table.shape[1]):
+        rows[:, column - 2] = np.interp(left, table[:, 0], table[:, column])
+    rows[:, 0] -= threshold
+    if in_spreads:
+        unit = table[:, 1].max()
+        rows /= unit * np.sqrt(np.interp(left, table[:, 0], (table[:, 1] / unit) ** 2))[:, None]
+    else:
+        rows[-1] = [-threshold, 1.0, *[0.0] * dim]
+    return rows

@@ -1,0 +1,1 @@
+"""Pilot runs that choose the parameters of the built-in estimators."""
