@@ -76,6 +76,7 @@ def compare(
     debug: Debug = False,
 ) -> int:
     """Run estimators many times on models, and rank them. -m and -e may be repeated."""
+    from rarebench._report.escape import encodable
     from rarebench._report.formats import check_format
     from rarebench._report.render import emit
     from rarebench._study.plan import make_plan
@@ -100,7 +101,7 @@ def compare(
         )
         plan = make_plan(study) if dry_run else None
     if plan is not None:
-        print(preview(plan, as_json=format == "json"))
+        print(encodable(preview(plan, as_json=format == "json"), sys.stdout.encoding or "utf-8"))
         return 0
 
     status, remark = 0, None

@@ -227,6 +227,11 @@ class Content(Meaning):
         return sorted({**values(value), **dict(self._state(value))}.items())
 
 
+def state_digest(value: object) -> str:
+    """A digest that changes with anything that the value holds or its code reads."""
+    return Content().describe(value)
+
+
 def _is_users(cls: type) -> bool:
     return modules.is_users(cls.__module__)
 

@@ -60,7 +60,7 @@ class Folder:
             with self.reading(path.relative_to(self.path)), contextlib.suppress(FileNotFoundError):
                 frame = pl.read_parquet(io.BytesIO(path.read_bytes()))
                 frames.append(frame.select(pl.col(n).cast(t) for n, t in tables.KEYED.items()))
-        return pl.concat(frames).unique(["key", "replication"], keep="last")
+        return tables.distinct(pl.concat(frames))
 
     @contextlib.contextmanager
     def reading(self, name: str | Path = _MANIFEST) -> Iterator[None]:

@@ -9,7 +9,7 @@ from rarebench._core.estimator import Estimator
 from rarebench._core.params import values
 from rarebench._core.replicate import Tuning
 from rarebench._core.specs import format_value
-from rarebench._study.describe import Content
+from rarebench._study.describe import state_digest
 from rarebench._study.shipping import Parcel, pack
 
 
@@ -75,9 +75,7 @@ def _changes(original: Estimator, tuned: Estimator) -> dict[str, Any] | None:
 
 
 def _same(one: Any, other: Any) -> bool:
-    return one is other or (
-        type(one) is type(other) and Content().describe(one) == Content().describe(other)
-    )
+    return one is other or (type(one) is type(other) and state_digest(one) == state_digest(other))
 
 
 def _survives_json(value: Any) -> bool:

@@ -1,6 +1,7 @@
 """Send an object to a worker that may lack the files that define it."""
 
 import dataclasses
+import functools
 import importlib.abc
 import importlib.util
 import io
@@ -17,7 +18,8 @@ from typing import Any, NamedTuple
 import cloudpickle
 
 from rarebench._core.errors import one_line
-from rarebench._study.modules import Source, pure_local_packages, top
+from rarebench._study.describe import state_digest
+from rarebench._study.modules import Source, is_users, pure_local_packages, top
 
 _REGISTRY = threading.Lock()
 
@@ -27,9 +29,14 @@ class UnpackError(Exception):
 
 
 class Parcel(NamedTuple):
-    """Pickles of one object, best first, and the local modules that they may import."""
+    """An object on its way to a worker.
 
-    pickles: tuple[bytes, ...]
+    Attributes:
+        pickles: The best first, each with the digest that its object must have, if any.
+        sources: The local modules that they may import.
+    """
+
+    pickles: Mapping[bytes, str | None]
     sources: Mapping[str, Source]
 
 
@@ -47,6 +54,13 @@ def _missing() -> object:
     return dataclasses.MISSING
 
 
+def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Callable[..., Any]:
+    return functools.lru_cache(**options)(function)  # type: ignore[no-any-return]
+
+
+_CACHED = type(functools.cache(_missing))
+
+
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def reducer_override(self, value: Any) -> Any:
         # A dataclass sent by value must still know which of its fields have no default.
@@ -55,6 +69,10 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         # cloudpickle would drop the file's name, which tracebacks need.
         if isinstance(value, CodeType):
             return marshal.loads, (marshal.dumps(value),)
+        if isinstance(value, functools.cached_property):
+            return type(value), (value.func,), {"attrname": value.attrname}
+        if isinstance(value, _CACHED) and is_users(value.__module__):
+            return _cached, (value.__wrapped__, value.cache_parameters())
         return super().reducer_override(value)
 
 
@@ -76,20 +94,24 @@ def pack(value: Any, sources: Mapping[str, Source], recipe: Recipe | None = None
     """Pickle the object, or raise what prevents it.
 
     Local code goes by value if it can, which carries the globals as they are now and the data that
-    they were read from. Failing that, the worker imports it from the text in ``sources``.
+    they were read from. Failing that, the worker imports it from the text in ``sources``. An object
+    with a ``recipe`` is all in that text; any other is then checked against the original.
     """
-    pickles, errors = [], []
-    for what, by_value in [(value, pure_local_packages()), (value, ()), (recipe, ())]:
+    pickles: dict[bytes, str | None] = {}
+    errors = []
+    for what, by_value in [(value, True), (value, False), *([(recipe, False)] if recipe else [])]:
         try:
-            if what is not None:
-                pickles.append(_dumps(what, by_value))
+            data = _dumps(what, pure_local_packages() if by_value else ())
         except Exception as error:
             errors.append(error)
+        else:
+            if data not in pickles:
+                pickles[data] = None if by_value or recipe else state_digest(value)
     if not pickles:
         raise errors[0]
     compiled = {top(name) for name, source in sources.items() if not source.path.endswith(".py")}
     portable = {name: source for name, source in sources.items() if top(name) not in compiled}
-    return Parcel(tuple(dict.fromkeys(pickles)), portable)
+    return Parcel(pickles, portable)
 
 
 def unpack(parcel: Parcel) -> Any:
@@ -97,12 +119,16 @@ def unpack(parcel: Parcel) -> Any:
     if parcel.sources:
         sys.meta_path.insert(0, _Shipped(parcel.sources))
     errors = []
-    for attempt in parcel.pickles:
+    for data, expected in parcel.pickles.items():
         try:
-            return pickle.loads(attempt)
+            value = pickle.loads(data)
         except Exception as error:
-            errors.append(error)
-    raise UnpackError(one_line(errors[0]))
+            errors.append(one_line(error))
+            continue
+        if expected is None or state_digest(value) == expected:
+            return value
+        errors.append("a global that it reads was changed after its module was imported")
+    raise UnpackError(errors[0])
 
 
 class _Shipped(importlib.abc.MetaPathFinder, importlib.abc.Loader):

@@ -37,7 +37,9 @@ def read_study(path: Path) -> Study:
     try:
         table = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
+        raise InputError(f"{path} is not valid TOML: {error}: {line.strip()[:80]!r}") from None
     if not table:
         raise InputError(f'{path} is empty; a study starts with models = ["name"]')
 
@@ -113,9 +115,18 @@ def _encoding(data: bytes, path: Path) -> str:
             return name
     if 0 in data[:2]:
         return "utf-16-be" if data[0] == 0 else "utf-16-le"
-    with contextlib.suppress(UnicodeError):
+    try:
         data.decode()
-        return "utf-8"
+    except UnicodeDecodeError as error:
+        text = data.decode(errors="replace")
+        if sum(not c.isascii() for c in text) >= 3 * text.count("\ufffd"):
+            line = data.count(b"\n", 0, error.start) + 1
+            raise InputError(f"{path}, line {line}: a byte is not UTF-8; retype it") from None
+        return _code_page(data, path)
+    return "utf-8"
+
+
+def _code_page(data: bytes, path: Path) -> str:
     from charset_normalizer import from_bytes
 
     # Only the words outside ASCII tell code pages apart. Ties go to the commoner page.

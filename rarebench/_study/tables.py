@@ -43,16 +43,27 @@ _WANTED = pl.Schema(
 
 def labelled(keyed: pl.DataFrame, cells: Sequence[Mapping[str, Any]]) -> pl.DataFrame:
     """The runs that the manifest's ``cells`` ask for, in order, with their labels and key."""
-    return (
-        pl.DataFrame([{name: cell[name] for name in _WANTED} for cell in cells], _WANTED)
-        .lazy()
-        .with_row_index("cell")
-        .join(keyed.lazy(), on="key")
-        .filter(pl.col("replication") < pl.col("replications"))
-        .sort("cell", "replication")
-        .select(*RUNS, "key")
-        .collect()
+    wanted = pl.DataFrame([{name: cell[name] for name in _WANTED} for cell in cells], _WANTED)
+    # Only row numbers are joined and sorted, which halves the memory of a million runs.
+    number = pl.col("key").replace_strict(
+        {key: n for n, key in enumerate(wanted["key"])}, default=None, return_dtype=pl.UInt32
     )
+    order = (
+        keyed.select(number, "replication")
+        .with_row_index("row")
+        .join(wanted.select(number, "replications").with_row_index("cell"), on="key")
+        .filter(pl.col("replication") < pl.col("replications"))
+        .select("cell", "replication", "row")
+        .sort("cell", "replication")
+    )
+    labels = wanted.drop("replications")[order["cell"]]
+    return labels.hstack(keyed.drop("key")[order["row"]]).select(*RUNS, "key")
+
+
+def distinct(keyed: pl.DataFrame) -> pl.DataFrame:
+    """Each replication of each key once."""
+    number = pl.col("key").cast(pl.Categorical).to_physical().cast(pl.Int64)
+    return keyed.filter((number * 2**32 + pl.col("replication")).is_last_distinct())
 
 
 def spare(keyed: pl.DataFrame, cells: Sequence[Mapping[str, Any]]) -> pl.DataFrame:

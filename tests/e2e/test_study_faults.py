@@ -9,7 +9,17 @@ import polars as pl
 import pytest
 
 import rarebench as rb
-from support.studies import LINE, PROBE, Lab, is_running, numbers, process, stored, wait_for
+from support.studies import (
+    LINE,
+    PLUGINS,
+    PROBE,
+    Lab,
+    is_running,
+    numbers,
+    process,
+    stored,
+    wait_for,
+)
 
 ESTIMATORS = [PROBE, f"{PROBE}:above=0.5"]
 COMMAND = ["-m", "rarebench", "compare", "-m", LINE, "-e", ESTIMATORS[0], "-e", ESTIMATORS[1]]
@@ -102,6 +112,26 @@ def test_ctrl_c_keeps_and_prints_what_finished(lab, undisturbed, stop):
     assert len(pl.read_parquet("out/runs.parquet")) == 10
     assert not any(is_running(pid) for pid, _ in lab.log())
     assert finish(lab) == undisturbed
+
+
+def test_an_installed_plugin_is_keyed_by_its_version_and_every_file(lab):
+    site = lab.folder / "site-packages"
+    (site / "probing-1.dist-info").mkdir(parents=True)
+    (site / "probing-1.dist-info/entry_points.txt").write_text("[rarebench]\nprobing = probing")
+    (site / "probing").mkdir()
+    hook = "@rb.hookimpl\ndef rarebench_estimators(): return {'probe': Probe}\n"
+    (site / "probing/__init__.py").write_text(PLUGINS + hook)
+    script = "import rarebench as rb; rb.compare('linear', 'probe', replications=2, out='out')"
+    computed = []
+    for version, extra in [(1, ""), (1, ""), (2, ""), (2, "# changed")]:
+        (site / "probing-1.dist-info/METADATA").write_text(f"Name: probing\nVersion: {version}")
+        (site / "probing/extra.py").write_text(extra)
+        lab.forget()
+        with process("-c", script, env=os.environ | {"PYTHONPATH": str(site)}) as run:
+            assert run.communicate(timeout=120) == ("", "")
+        computed.append(len(lab.log()))
+    assert computed == [2, 0, 2, 2]
+    assert rb.load_results("out").provenance["versions"]["probing"] == "2"
 
 
 def test_ctrl_c_stops_a_compiled_loop_in_this_process(lab):

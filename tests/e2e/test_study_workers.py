@@ -15,18 +15,23 @@ from support.studies import LINE, PROBE, Lab, compare_json, numbers, process
 
 SCRIPT = """
 from dataclasses import dataclass, replace
-import numpy as np, polars as pl, rarebench as rb
+import functools, numpy as np, polars as pl, rarebench as rb
 import shift_helper
 
 shift_helper.SHIFT = 0.5
 
+@functools.cache
+def size(): return 100_000
+
 @dataclass(frozen=True)
 class Mine(rb.Estimator):
     fit: object = None
+    @functools.cached_property
+    def size(self): return size()
     def tune(self, model, rng, budget=None):
         return replace(self, fit=rng.random(3))
     def run(self, model, rng):
-        x = rng.random(100_000)
+        x = rng.random(self.size)
         return rb.Estimate(x @ x * self.fit[0] + model.score(model.sample(1, rng))[0] ** 2)
 
 model = rb.from_function(lambda x: x[:, 0] + shift_helper.SHIFT, rb.Normal(1), 1)
@@ -111,6 +116,25 @@ class Locked(Probe):
     results = rb.compare(LINE, "probe.py:Locked:scale=2", replications=3, timeout=60)
     assert os.getpid() not in {pid for pid, _ in lab.log()}
     assert numbers(results) == numbers(rb.compare(LINE, "probe.py:Locked:scale=2", replications=3))
+
+
+def test_a_worker_never_runs_on_globals_that_differ_from_ours(lab):
+    scaled = """
+import threading
+LOCK, SCALE = threading.Lock(), 1
+class Scaled(Probe):
+    def run(self, model, rng):
+        with LOCK: return rb.Estimate(SCALE)
+"""
+    with open("probe.py", "a") as file:
+        file.write(scaled)
+    estimator = rb.load_estimator("probe.py:Scaled")
+    rb.compare(LINE, estimator, replications=1, timeout=60)
+    assert lab.log("tune")[0][0] != os.getpid()
+    estimator.run.__globals__["SCALE"] = 2
+    with pytest.warns(UserWarning, match="a global that it reads was changed"):
+        results = rb.compare(LINE, estimator, replications=1, timeout=60)
+    assert results.runs["estimate"][0] == pytest.approx(2)
 
 
 @pytest.mark.filterwarnings("ignore:a worker died")

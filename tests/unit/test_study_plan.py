@@ -90,13 +90,15 @@ def test_a_code_page_is_recognised_and_named(tmp_path, label, page):
         ('models = ["ruin"]\nreplications = 2.5', ["line 2", "whole number"]),
         ('models = ["ruin"]\n[limits]\nstep = 5', ["line 2", "'steps'"]),
         ('models = ["ruin"]\n[sweep]\np = []', ["line 2", "empty"]),
+        ("seed =\xa01", ["line 1", r"'seed =\xa01'"]),
+        ('models = ["éé"]\n# \udcff', ["line 2", "not UTF-8"]),
         ("models = [3]", ["line 1", "spec"]),
         ("seed = 1", ["no models"]),
         ("", ["empty"]),
     ],
 )
 def test_a_mistake_in_a_file_is_named_with_its_place(lab, capsys, text, words):
-    (lab.folder / "s.toml").write_text(text)
+    (lab.folder / "s.toml").write_text(text, "utf-8", "surrogateescape")
     status, _, err = compare_json(capsys, "s.toml")
     assert (status, err.count("\n")) == (2, 1)
     assert all(word in err for word in words), err
