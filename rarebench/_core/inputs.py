@@ -1,6 +1,7 @@
 """Laws of a model's inputs or noise. Each is a map from independent standard normals."""
 
-from collections.abc import Sequence
+import contextlib
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from rarebench._core.arrays import Floats
 from rarebench._core.errors import InputError
+from rarebench._core.marginals.transform import transform_for
 from rarebench._core.params import Between, Parameterised
 from rarebench_ext import simd
 from rarebench_ext.stream import Stream
@@ -56,15 +58,12 @@ class GaussianCopula:
     """
 
     def __init__(self, marginals: Sequence[Any], correlation: ArrayLike | None = None) -> None:
-        self.marginals = tuple(marginals)
+        listed = isinstance(marginals, Iterable) and not isinstance(marginals, str)
+        self.marginals = tuple(marginals) if listed else (marginals,)
         self.dim = len(self.marginals)
-        if not self.marginals or not all(hasattr(m, "ppf") for m in self.marginals):
-            raise InputError(
-                "inputs must be rb.Normal(d), rb.Uniform(d) or a list of frozen scipy.stats "
-                "distributions, such as [stats.norm(0, 1)]"
-            )
+        transform_for(self.marginals)
+        self._factor = None if correlation is None else _factor(correlation, self.dim)
         self.correlation = None if correlation is None else np.array(correlation, dtype=float)
-        self._factor = None if self.correlation is None else _factor(self.correlation, self.dim)
 
     def sample(self, n: int, rng: np.random.Generator) -> Floats:
         """``n`` draws, one a row."""
@@ -72,22 +71,18 @@ class GaussianCopula:
 
     def from_normal(self, u: Floats) -> Floats:
         """The values that rows of standard normals stand for, accurate in both tails."""
-        scores = u if self._factor is None else u @ self._factor.T
-        x = np.empty_like(scores)
-        for j, marginal in enumerate(self.marginals):
-            tail, upper = simd.ndtr(-np.abs(scores[:, j])), scores[:, j] > 0
-            x[upper, j] = marginal.isf(tail[upper])
-            x[~upper, j] = marginal.ppf(tail[~upper])
-        return x
+        u = np.asarray(u, dtype=np.float64)
+        if u.ndim != 2 or u.shape[1] != self.dim:
+            raise ValueError(f"the scores must have shape (n, {self.dim}), not {u.shape}")
+        return transform_for(self.marginals)(u if self._factor is None else u @ self._factor.T)
 
 
-def _factor(correlation: Floats, dim: int) -> Floats:
-    square = correlation.shape == (dim, dim)
-    if square and np.allclose(correlation, correlation.T) and np.allclose(np.diag(correlation), 1):
-        try:
-            return np.asarray(np.linalg.cholesky(correlation), dtype=np.float64)
-        except np.linalg.LinAlgError:
-            pass
+def _factor(correlation: ArrayLike, dim: int) -> Floats:
+    with contextlib.suppress(TypeError, ValueError):
+        matrix = np.array(correlation, dtype=float)
+        symmetric = matrix.shape == (dim, dim) and np.allclose(matrix, matrix.T)
+        if symmetric and np.allclose(np.diag(matrix), 1):
+            return np.asarray(np.linalg.cholesky(matrix), dtype=np.float64)
     raise InputError(
         f"correlation must be a symmetric, positive definite {dim} by {dim} matrix "
         "with ones on the diagonal"
@@ -101,4 +96,4 @@ def law_of(inputs: Law | Sequence[Any]) -> Law:
     """A model's ``inputs`` as a law."""
     if isinstance(inputs, Law):
         return inputs
-    return GaussianCopula(inputs if isinstance(inputs, Sequence) else [inputs])
+    return GaussianCopula(inputs)

@@ -1,0 +1,1 @@
+"""Maps from standard normal scores to the values of ``scipy.stats`` distributions."""
