@@ -1,14 +1,20 @@
 """Turn a value from a spec, a study file or a constructor into what an annotation asks for."""
 
+import enum
 import math
 import numbers
+import reprlib
 import types
 import typing
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
+import numpy as np
+
 from rarebench._core.errors import InputError, unknown
+from rarebench._core.specs import format_value
 
 
 @dataclass(frozen=True)
@@ -44,7 +50,7 @@ def coerce(name: str, value: Any, hint: Any) -> Any:
     try:
         return _convert(name, value, hint)
     except _MismatchError as wanted:
-        raise InputError(f"{name} must be {wanted}, not {value!r}") from None
+        raise InputError(f"{name} must be {wanted}, not {reprlib.repr(value)}") from None
 
 
 def is_constrained(hint: Any) -> bool:
@@ -56,6 +62,8 @@ def is_constrained(hint: Any) -> bool:
 
 def _convert(name: str, value: Any, hint: Any) -> Any:
     origin, arguments = typing.get_origin(hint), typing.get_args(hint)
+    if isinstance(value, np.generic | np.ndarray) and not value.ndim:
+        value = value.item()
     if origin is Annotated:
         converted = _convert(name, value, arguments[0])
         for rule in arguments[1:]:
@@ -65,11 +73,15 @@ def _convert(name: str, value: Any, hint: Any) -> Any:
     if origin in (typing.Union, types.UnionType):
         return _first_fit(name, value, arguments)
     if origin is Literal:
-        if value in arguments:
-            return value
-        if isinstance(value, str):
-            raise unknown(name, value, map(str, arguments))
-        raise _MismatchError("one of " + ", ".join(map(str, arguments)))
+        return _choose(name, value, {_word(option): option for option in arguments})
+    if isinstance(hint, enum.EnumMeta) and not isinstance(value, hint):
+        members = dict[str, Any](hint.__members__)
+        return _choose(name, value, {_word(m.value): m for m in members.values()} | members)
+    if (origin or hint) is np.ndarray and not isinstance(value, np.ndarray):
+        try:
+            return np.array(_sequence(name, value, list, ()), dtype=np.float64)
+        except (TypeError, ValueError):
+            raise _MismatchError("a list of numbers such as [1,2,3]") from None
     if (origin or hint) in (tuple, list, Sequence):
         return _sequence(name, value, origin or hint, arguments)
     if (origin or hint) is Callable and not callable(value):
@@ -77,12 +89,25 @@ def _convert(name: str, value: Any, hint: Any) -> Any:
     return _scalar(value, hint)
 
 
+def _word(value: Any) -> str:
+    return value if isinstance(value, str) else format_value(value)
+
+
+def _choose(name: str, value: Any, options: dict[str, Any]) -> Any:
+    """The option that is spelt like the value. A spec's ``none`` fits the word as well as None."""
+    if _word(value) in options:
+        return options[_word(value)]
+    if isinstance(value, str):
+        raise unknown(name, value, options)
+    raise _MismatchError("one of " + ", ".join(options))
+
+
 def _check_range(name: str, value: Any, rule: Between) -> None:
     if isinstance(value, tuple | list):
         for item in value:
             _check_range(name, item, rule)
     elif isinstance(value, int | float) and not rule._holds(value):
-        raise InputError(f"{name} must be {rule}, not {value:g}")
+        raise InputError(f"{name} must be {rule}, not {format_value(value)}")
 
 
 def _first_fit(name: str, value: Any, options: tuple[Any, ...]) -> Any:
@@ -130,11 +155,11 @@ def _scalar(value: Any, hint: Any) -> Any:
         except OverflowError:
             raise _MismatchError("a number below 1e308") from None
     if hint is bool:
-        if value not in (True, False):
+        if not isinstance(value, int | float) or value not in (0, 1):
             raise _MismatchError("true or false")
         return bool(value)
     if hint is str:
         if not (number or isinstance(value, str)):
             raise _MismatchError("a word")
         return str(value)
-    return value
+    return Path(value) if hint is Path and isinstance(value, str) else value

@@ -26,7 +26,10 @@ def unknown(what: str, name: str, valid: Iterable[str], hint: str = "") -> Input
 
 def one_line(error: BaseException) -> str:
     """The error as one line. Errors from outside rarebench keep the name of their type."""
-    text = " ".join(str(error).split())
+    try:
+        text = " ".join(str(error).split())
+    except Exception:
+        text = ""
     if isinstance(error, InputError | LimitError | ModelError):
         return text
     return f"{type(error).__name__}: {text}" if text else type(error).__name__

@@ -2,40 +2,52 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 
 from rarebench._core.arrays import Floats
-from rarebench._core.inputs import Law
+from rarebench._core.errors import InputError, ModelError
+from rarebench._core.inputs import Law, law_of
 from rarebench._core.models import StaticModel
+from rarebench._core.params import Between, coerce
+from rarebench._core.specs import format_value
+from rarebench_ext.callbacks import checked
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class FunctionModel(StaticModel):
-    """P(function(X) ≥ limit), or P(function(X) ≤ limit)."""
+    """P(function(X) ≥ threshold), or P(function(X) ≤ threshold).
+
+    In the second case the score is the function's mirror image in the threshold. ``known`` is the
+    probability with the threshold and the event that it holds for.
+    """
 
     function: Callable[[Floats], Any]
-    law: Law | Sequence[Any]
-    limit: float
+    inputs: Law | Sequence[Any]
+    threshold: Annotated[float, Between(strict=True)]
     event: Literal[">=", "<="]
     vectorized: bool
-    probability: float | None
-
-    @property
-    def inputs(self) -> Law | Sequence[Any]:
-        return self.law
-
-    @property
-    def threshold(self) -> float:
-        return self.limit if self.event == ">=" else -self.limit
+    known: Any
 
     def score(self, x: Floats) -> Floats:
-        values: Floats = self.function(x) if self.vectorized else [*map(self.function, x)]  # type: ignore[assignment]
-        return values if self.event == ">=" else np.negative(values)
+        name = f"the function {format_value(self.function)}"
+        given = np.array(x, dtype=np.float64)
+        try:
+            values = self.function(given) if self.vectorized else [*map(self.function, given)]
+            scores = checked(name, values, len(x), 0, x)
+        except (ModelError, IndexError, TypeError, ValueError) as error:
+            if not self.vectorized or "returned NaN" in str(error):
+                raise
+            raise ModelError(
+                f"{error}; {name} gets one point in each row of x, so use x[:, 0] for the first "
+                "input, or pass vectorized=False"
+            ) from error
+        return scores if self.event == ">=" else 2 * self.threshold - scores
 
     def exact(self) -> float | None:
-        return self.probability
+        probability, *event = self.known
+        return probability if event == [self.threshold, self.event] else None
 
 
 def from_function(
@@ -47,5 +59,18 @@ def from_function(
     vectorized: bool = True,
     exact: float | None = None,
 ) -> StaticModel:
-    """The model of P(function(X) ≥ threshold). With ``event="<="`` it is P(g(X) ≤ 0)."""
-    return FunctionModel(function, inputs, threshold, event, vectorized, exact)
+    """The model of P(function(X) ≥ threshold). With ``event="<="`` it is P(g(X) ≤ 0).
+
+    The function takes an array with one point in each row, or with ``vectorized=False`` one point.
+    """
+    if not callable(function):
+        raise InputError("from_function takes the function first, and then its inputs")
+    probability = coerce("exact", exact, Annotated[float, Between(0, 1)] | None)
+    return FunctionModel(
+        function=function,
+        inputs=law_of(inputs),
+        threshold=threshold,
+        event=event,
+        vectorized=vectorized,
+        known=(probability, threshold, event),
+    )

@@ -1,20 +1,22 @@
 """Turn a spec, a class or an object into a model, an estimator or a resampler."""
 
 import functools
+import inspect
 from collections.abc import Mapping
 from pathlib import Path
+from types import UnionType
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rarebench._core.arrays import Floats, Ints, Resampler
 from rarebench._core.binding import validate
-from rarebench._core.errors import InputError, one_line
+from rarebench._core.errors import InputError, one_line, unknown
 from rarebench._core.estimator import Estimator
 from rarebench._core.metered import Metered
 from rarebench._core.models import Model
 from rarebench._core.params import REQUIRED, configure, parameters, values
-from rarebench._core.registry import Entry, Kind, lookup, registered
+from rarebench._core.registry import KINDS, Entry, Kind, lookup, registered
 from rarebench._core.sources import load_object
 from rarebench._core.specs import format_spec, format_value, parse_spec
 
@@ -54,6 +56,47 @@ def resolve(
     kind: Kind, given: Any, folder: Path | None = None, settings: Mapping[str, Any] | None = None
 ) -> Loaded:
     """Load a model or an estimator. Files are found from ``folder``; ``settings`` apply last."""
+    loaded = create(kind, given, folder, settings)
+    try:
+        if kind == "model":
+            validate(loaded.instance)
+        else:
+            _validate_estimator(loaded.instance, loaded.head)
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"{loaded.head} could not be created: {one_line(error)}") from error
+    return loaded
+
+
+def _validate_estimator(estimator: Estimator, name: str) -> None:
+    if type(estimator).run is Estimator.run:
+        raise InputError(f"{name} does not define run(model, rng)")
+    if not _accepts(estimator.run, 2):
+        raise InputError(f"{name}.run must take the arguments (self, model, rng)")
+    supports: object = estimator.supports
+    kinds = supports if isinstance(supports, tuple) else (supports,)
+    if not all(isinstance(kind, type | UnionType) for kind in kinds):
+        raise InputError(f"{name}.supports must be a tuple of classes, such as (rb.StaticModel,)")
+
+
+def _accepts(function: Any, count: int) -> bool:
+    """Whether the function can be called with this many arguments, for all that can be told."""
+    try:
+        signature = inspect.signature(function)
+    except (TypeError, ValueError):
+        return True
+    try:
+        signature.bind(*range(count))
+    except TypeError:
+        return False
+    return True
+
+
+def create(
+    kind: Kind, given: Any, folder: Path | None = None, settings: Mapping[str, Any] | None = None
+) -> Loaded:
+    """``resolve``, without asking whether the object has all that its kind needs."""
     if isinstance(given, Metered):
         given = given._model
     entry = None
@@ -64,7 +107,7 @@ def resolve(
             entry = lookup(kind, spec.name)
             head, base = spec.name, entry.target
         else:
-            head, base = f"{spec.source}:{spec.name}", load_object(spec.source, spec.name, folder)
+            head, base = f"{spec.source}:{spec.name}", load_named(spec.source, spec.name, folder)
         target = base
     else:
         target, base = given, given if isinstance(given, type) else type(given)
@@ -74,18 +117,29 @@ def resolve(
     if not issubclass(target if isinstance(target, type) else type(target), wanted):
         if kind == "estimator":
             raise InputError(f"{head} is not an estimator; derive it from rb.Estimator")
+        if inspect.isfunction(target):
+            raise InputError(
+                f"{format_value(target)} is a function; make it a model with "
+                "rb.from_function(function, inputs, threshold)"
+            )
         raise InputError(f"{head} is not a model; derive it from a kind such as rb.StaticModel")
     try:
         instance = configure(target, settings or {}, head)
-        if kind == "model":
-            validate(instance)
     except InputError:
         raise
     except Exception as error:
         raise InputError(f"{head} could not be created: {one_line(error)}") from error
-    if kind == "estimator" and type(instance).run is Estimator.run:
-        raise InputError(f"{head} does not define run(model, rng)")
     return Loaded(instance, head, base, entry)
+
+
+def load_named(source: str, name: str, folder: Path | None = None) -> Any:
+    """``source:name``, which may also be a registered name and a parameter without its value."""
+    try:
+        return load_object(source, name, folder)
+    except InputError:
+        if any(source in registered(kind) for kind in KINDS):
+            raise InputError(f"{source}:{name} sets nothing; write {source}:key=value") from None
+        raise
 
 
 def load_model(spec: str | Model | type[Model]) -> Any:
@@ -103,28 +157,37 @@ def find_resampler(spec: str | Resampler, folder: Path | None = None) -> Resampl
     found: Any = spec
     if isinstance(spec, str):
         source, name, settings = parse_spec(spec)
-        found = load_object(source, name, folder) if source else lookup("resampler", name).target
+        found = load_named(source, name, folder) if source else lookup("resampler", name).target
         if isinstance(found, type):
             found = configure(found, settings, name)
-        elif settings:
+        elif settings and callable(found):
+            options = list(inspect.signature(found).parameters)[3:]
+            for key in settings.keys() - options:
+                raise unknown(f"parameter of {name}", key, options)
             found = functools.partial(found, **settings)
-    if not callable(found):
-        raise InputError(f"{spec} is not a resampler, which is a function f(weights, n, rng)")
+    elif isinstance(found, type):
+        found = configure(found, {}, found.__name__)
+    if not (callable(found) and _accepts(found, 3)):
+        raise InputError(
+            f"{format_value(spec)} is not a resampler, which is a function f(weights, n, rng)"
+        )
     return found  # type: ignore[no-any-return]
 
 
 def load_resampler(spec: str | Resampler) -> Resampler:
     """The resampler that a spec names. What one written in Python returns is checked each time."""
     entry = registered("resampler").get(spec) if isinstance(spec, str) else None
-    function: Resampler = find_resampler(spec) if entry is None else entry.target
+    ready = entry is not None and not isinstance(entry.target, type)
+    function: Resampler = entry.target if entry and ready else find_resampler(spec)
     if getattr(function, "__module__", "").startswith("rarebench_ext."):
         return function
-    return functools.partial(_checked_resample, function, format_value(spec))
+    return functools.partial(checked_indices, function, f"the resampler {format_value(spec)}")
 
 
-def _checked_resample(
+def checked_indices(
     function: Resampler, name: str, weights: Floats, n: int, rng: np.random.Generator
 ) -> Ints:
+    """What the function returns, or a ValueError unless it is n valid indices."""
     indices = np.asarray(function(np.array(weights, dtype=np.float64), n, rng))
     problem = None
     if indices.shape != (n,):
@@ -136,5 +199,5 @@ def _checked_resample(
     elif n and not np.asarray(weights)[indices].all():
         problem = "the index of a particle with zero weight"
     if problem:
-        raise ValueError(f"the resampler {name} returned {problem}")
+        raise ValueError(f"{name} returned {problem}")
     return indices.astype(np.int64)

@@ -5,15 +5,37 @@ import dataclasses
 import functools
 import inspect
 import sys
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+import typing
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, NamedTuple, TypeVar
+
+import numpy as np
 
 from rarebench._core.coercion import Between, coerce, is_constrained
 from rarebench._core.errors import InputError, unknown
 
-__all__ = ["REQUIRED", "Between", "Parameter", "Parameterised", "configure", "parameters", "values"]
+__all__ = [
+    "REQUIRED",
+    "Between",
+    "Parameter",
+    "Parameterised",
+    "coerce",
+    "configure",
+    "parameters",
+    "values",
+]
 
 REQUIRED: Any = inspect.Parameter.empty
+
+# Class attributes that belong to the interface.
+_RESERVED = ("reference", "min_particles", "supports", "inputs", "noise", "move", "twist")
+
+
+T = TypeVar("T")
+
+
+def _per_class(function: Callable[[type], T]) -> Callable[[type], T]:
+    return functools.lru_cache(maxsize=1024)(function)
 
 
 class Parameter(NamedTuple):
@@ -30,14 +52,24 @@ class Parameterised:
     def __post_init__(self) -> None:
         for name, hint in _constrained(type(self)):
             object.__setattr__(self, name, coerce(name, getattr(self, name), hint))
+        for name in _whole(type(self)):
+            value = getattr(self, name, None)
+            if isinstance(value, float) and value.is_integer():
+                object.__setattr__(self, name, int(value))
 
 
-@functools.lru_cache(maxsize=1024)
+@_per_class
 def _constrained(cls: type) -> list[tuple[str, Any]]:
     return [(name, p.hint) for name, p in parameters(cls).items() if is_constrained(p.hint)]
 
 
-@functools.lru_cache(maxsize=1024)
+@_per_class
+def _whole(cls: type) -> list[str]:
+    """The parameters for which 1e4 means 10000."""
+    return [name for name, p in parameters(cls).items() if p.hint in (int, int | None)]
+
+
+@_per_class
 def parameters(cls: type) -> dict[str, Parameter]:
     """The arguments of the constructor, then the plain class attributes that are simple values."""
     found: dict[str, Parameter] = {}
@@ -54,10 +86,21 @@ def parameters(cls: type) -> dict[str, Parameter]:
     own = [base for base in cls.__mro__ if not base.__module__.startswith("rarebench.")]
     for base in own:
         for name, value in vars(base).items():
-            reserved = name.startswith("_") or name in ("reference", "min_particles")
-            if not reserved and name not in found and isinstance(value, bool | int | float | str):
-                found[name] = Parameter(value, _guess(value), False)
+            reserved = name.startswith("_") or name in _RESERVED
+            visible = inspect.getattr_static(cls, name) is value
+            if not reserved and name not in found and visible and _is_simple(value):
+                annotation = inspect.get_annotations(base).get(name)
+                hint = _guess(value) if annotation is None else _hint(cls, annotation)
+                if typing.get_origin(hint) is ClassVar:
+                    hint = typing.get_args(hint)[0]
+                found[name] = Parameter(value, hint, False)
     return found
+
+
+def _is_simple(value: object) -> bool:
+    if isinstance(value, tuple | list):
+        return all(item is not None and _is_simple(item) for item in value)
+    return value is None or isinstance(value, int | float | str | np.integer)
 
 
 def _default(field: dataclasses.Field[Any]) -> Any:
@@ -80,9 +123,10 @@ def _hint(cls: type, annotation: Any) -> Any:
 
 def _guess(default: Any) -> Any:
     """The type that an unannotated default suggests. ``threshold = 5`` may still become 5.5."""
-    if isinstance(default, bool | float | str):
-        return type(default)
-    return int | float if isinstance(default, int) else Any
+    for kind in (bool, float, str, tuple, list):
+        if isinstance(default, kind):
+            return kind
+    return int | float if isinstance(default, int | np.integer) else int | Any
 
 
 def values(instance: object) -> dict[str, Any]:
@@ -110,9 +154,12 @@ def configure(target: Any, settings: Mapping[str, Any], name: str) -> Any:
             instance = cls(**{k: v for k, v in chosen.items() if known[k].in_constructor})
         else:
             instance = copy.copy(target)
+            for key in list(getattr(instance, "__dict__", ())):
+                if isinstance(getattr(cls, key, None), functools.cached_property):
+                    del vars(instance)[key]
     except ValueError as error:
         raise InputError(f"{name}: {error}") from error
     for key, value in chosen.items():
-        if not known[key].in_constructor and getattr(instance, key) != value:
+        if not known[key].in_constructor and (key in given or getattr(instance, key) is not value):
             object.__setattr__(instance, key, value)
     return instance
