@@ -22,6 +22,7 @@ class Source(NamedTuple):
 
     path: str
     text: bytes
+    package: str
 
 
 def top(name: str) -> str:
@@ -79,19 +80,25 @@ def local_sources(names: Iterable[str]) -> dict[str, Source]:
         seen.add(name)
         file = local_file(name)
         if file and Path(file).is_file():
-            source = found[name] = Source(file, Path(file).read_bytes())
-            waiting.append(name.rpartition(".")[0])
-            waiting.extend(_imports(name, source) if file.endswith(".py") else ())
+            source = found[name] = Source(file, Path(file).read_bytes(), _package(name, file))
+            waiting += [source.package, name.rpartition(".")[0]]
+            waiting.extend(_imports(source) if file.endswith(".py") else ())
     return found
 
 
+def _package(name: str, file: str) -> str:
+    """Where the module's relative imports start."""
+    usual = name if Path(file).stem == "__init__" else name.rpartition(".")[0]
+    return getattr(sys.modules.get(name), "__package__", None) or usual
+
+
 @functools.lru_cache(maxsize=1024)
-def _imports(name: str, source: Source) -> list[str]:
+def _imports(source: Source) -> list[str]:
     try:
         tree = ast.parse(source.text)
     except (SyntaxError, ValueError):
         return []
-    package = name.split(".")[: None if source.path.endswith("__init__.py") else -1]
+    package = source.package.split(".")
     names = []
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):

@@ -10,6 +10,7 @@ from rarebench._core.params import values
 from rarebench._core.replicate import Tuning
 from rarebench._core.specs import format_value
 from rarebench._study.describe import state_digest
+from rarebench._study.links import relinked
 from rarebench._study.shipping import Parcel, pack
 
 
@@ -54,10 +55,7 @@ def record(original: Estimator, tuning: Tuning) -> Pilot:
 
 def restore(original: Estimator, state: dict[str, Any]) -> Estimator:
     """The tuned estimator, from the ``state`` of its pilot."""
-    tuned = private_copy(original)
-    for name, value in state.items():
-        object.__setattr__(tuned, name, _tuples(value))
-    return tuned
+    return relinked(private_copy(original), {name: _tuples(v) for name, v in state.items()})
 
 
 def _changes(original: Estimator, tuned: Estimator) -> dict[str, Any] | None:

@@ -83,6 +83,10 @@ def _work(dispatcher: Dispatcher, ledger: Ledger) -> BaseException | None:
         raise
     except (KeyboardInterrupt, OSError) as error:
         stopped = error
+    except Exception:
+        with contextlib.suppress(OSError):
+            ledger.settle()
+        raise
     try:
         ledger.settle()
     except OSError as error:

@@ -1,5 +1,6 @@
 """Send an object to a worker that may lack the files that define it."""
 
+import copy
 import dataclasses
 import functools
 import importlib.abc
@@ -18,8 +19,9 @@ from typing import Any, NamedTuple
 import cloudpickle
 
 from rarebench._core.errors import one_line
+from rarebench._core.params import parameters
 from rarebench._study.describe import state_digest
-from rarebench._study.modules import Source, is_users, pure_local_packages, top
+from rarebench._study.modules import Source, is_users, local_file, pure_local_packages, top
 
 _REGISTRY = threading.Lock()
 
@@ -62,7 +64,17 @@ _CACHED = type(functools.cache(_missing))
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    def __init__(self, file: io.BytesIO, cls: type) -> None:
+        super().__init__(file)
+        fields = dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ()
+        self._hints = {f: parameters(cls)[f.name].hint for f in fields if f.init}
+
     def reducer_override(self, value: Any) -> Any:
+        # A postponed annotation cannot be evaluated once its class has left its module.
+        if isinstance(value, dataclasses.Field) and value in self._hints:
+            evaluated = copy.copy(value)
+            evaluated.type = self._hints[value]
+            return evaluated.__reduce_ex__(4)
         # A dataclass sent by value must still know which of its fields have no default.
         if value is dataclasses.MISSING:
             return _missing, ()
@@ -83,7 +95,7 @@ def _dumps(value: Any, by_value: Iterable[str]) -> bytes:
         for module in added:
             cloudpickle.register_pickle_by_value(module)
         try:
-            _Pickler(buffer := io.BytesIO()).dump(value)
+            _Pickler(buffer := io.BytesIO(), type(value)).dump(value)
         finally:
             for module in added:
                 cloudpickle.unregister_pickle_by_value(module)
@@ -118,6 +130,10 @@ def unpack(parcel: Parcel) -> Any:
     """The object. This makes the parcel's modules importable, so only a worker may call it."""
     if parcel.sources:
         sys.meta_path.insert(0, _Shipped(parcel.sources))
+    for name, source in parcel.sources.items():
+        # Two folders may each have a helper of this name.
+        if local_file(name) not in (None, source.path):
+            sys.modules.pop(name, None)
     errors = []
     for data, expected in parcel.pickles.items():
         try:
@@ -149,5 +165,7 @@ class _Shipped(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        path, text = self._sources[module.__name__]
+        path, text, package = self._sources[module.__name__]
+        if package != module.__package__:
+            vars(module).update(__package__=package, __spec__=None)
         exec(compile(text, path, "exec", dont_inherit=True), vars(module))

@@ -1,6 +1,6 @@
-"""Measure the runner: its gain from a second worker, its memory, and its cost a replication.
+"""Measure the runner: a second worker's gain, memory, the cost a replication, and Ctrl-C.
 
-    python reports/performance/scaling.py [speedup] [memory] [overhead] [--scale 0.1]
+    python reports/performance/scaling.py [speedup] [memory] [overhead] [interrupt] [--scale 0.1]
 
 Each study runs as a command of its own, so start-up, storage and the report are all counted.
 The exit status is 1 if a figure misses its target.
@@ -8,6 +8,7 @@ The exit status is 1 if a figure misses its target.
 
 import argparse
 import os
+import signal
 import subprocess
 import sys
 import tempfile
@@ -16,6 +17,7 @@ from pathlib import Path
 
 import rarebench as rb
 
+COMPARE = [sys.executable, "-m", "rarebench", "compare"]
 STUDY = ["-m", "gaussian-walk", "-m", "ruin", "-e", "ips", "-e", "ams", "--budget", "2e6"]
 CHEAP = ["-m", "linear:dim=1,threshold=1", "-e", "crude:particles=10"]
 
@@ -24,7 +26,7 @@ def command(*arguments: object) -> tuple[float, float, rb.Results]:
     """The seconds, the peak bytes of the largest process, and the results of ``compare``."""
     with tempfile.TemporaryDirectory() as scratch:
         out = Path(scratch, "out")
-        words = [sys.executable, "-m", "rarebench", "compare", *arguments, "--out", out]
+        words = [*COMPARE, *arguments, "--out", out]
         start = time.perf_counter()
         process = subprocess.Popen(list(map(str, words)), stdout=subprocess.DEVNULL)
         _, status, usage = os.wait4(process.pid, 0)
@@ -60,6 +62,26 @@ def memory(scale: float) -> bool:
     return peak < 1e9
 
 
+def interrupt(scale: float) -> bool:
+    """From Ctrl-C to the exit, with the partial table printed and the folder merged."""
+    times = []
+    for workers in (1, 2):
+        with tempfile.TemporaryDirectory() as out:
+            words = [*COMPARE, *STUDY, "-r", "100000", "-j", str(workers), "--out", out]
+            with subprocess.Popen(
+                words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+            ) as run:
+                while run.poll() is None and not any(Path(out).glob("parts/*")):
+                    time.sleep(0.05)
+                start = time.perf_counter()
+                run.send_signal(signal.SIGINT)
+                if run.wait() != 130:
+                    sys.exit(f"compare ended with status {run.returncode}")
+            times.append(time.perf_counter() - start)
+    print(f"interrupt {times[0]:.2f} s with one worker, {times[1]:.2f} s with two (target 1)")
+    return max(times) < 1
+
+
 class Idle(rb.Estimator):
     def run(self, model: rb.Model, rng: object) -> rb.Estimate:
         return rb.Estimate(0.5)
@@ -82,7 +104,7 @@ def overhead(scale: float) -> bool:
 
 
 def main() -> int:
-    measures = {measure.__name__: measure for measure in (memory, speedup, overhead)}
+    measures = {measure.__name__: measure for measure in (memory, speedup, overhead, interrupt)}
     parser = argparse.ArgumentParser(description="Measure the runner.")
     parser.add_argument("names", nargs="*", metavar="|".join(measures))
     parser.add_argument("--scale", type=float, default=1.0, help="the share of the full size")

@@ -1,13 +1,24 @@
 """A real Dask scheduler and two workers, all started here, on loopback."""
 
 import contextlib
+import socket
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 import rarebench as rb
-from support.studies import LINE, PLUGINS, PROBE, Lab, compare_json, numbers, process, wait_for
+from support.studies import (
+    LINE,
+    PLUGINS,
+    PROBE,
+    Lab,
+    compare_json,
+    is_running,
+    numbers,
+    process,
+    wait_for,
+)
 
 distributed = pytest.importorskip("distributed")
 
@@ -72,9 +83,20 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_estimates(tmp_path, monkey
         assert numbers(running.result(timeout=120)) == numbers(alone)
         assert doomed.pid in {parent for _, parent in lab.log()}
         assert not (tmp_path / "probe.py").exists()
+        wait_for(lambda: not any(is_running(pid) for pid, _ in lab.log()))
 
         (tmp_path / "probe.py").write_text(PLUGINS)
         arguments = ["-m", LINE, "-e", f"{PROBE}:fault=exit", "-e", PROBE, "-r", 2]
         status, rows, _ = compare_json(capsys, *arguments, "--scheduler", client.scheduler.address)
         assert (status, rows[0]["verdict"], rows[1]["replications"]) == (1, "failed", 2)
         assert len(client.nthreads()) == 1
+
+
+def test_an_address_where_no_scheduler_listens_is_bad_input(monkeypatch, capsys):
+    monkeypatch.setattr("rarebench._study.cluster._CONNECT_SECONDS", 0.2)
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
+        status, _, err = compare_json(capsys, "-m", "linear", "--scheduler", address)
+    assert (status, err.count("\n")) == (2, 1)
+    assert f"no Dask scheduler answers at {address}" in err

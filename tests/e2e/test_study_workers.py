@@ -11,9 +11,12 @@ import pytest
 
 import rarebench as rb
 from rarebench._study import schedule
+from rarebench._study.folder import stored_study
+from rarebench._study.run import run_study
 from support.studies import LINE, PROBE, Lab, compare_json, numbers, process
 
 SCRIPT = """
+from __future__ import annotations
 from dataclasses import dataclass, replace
 import functools, numpy as np, polars as pl, rarebench as rb
 import shift_helper
@@ -26,13 +29,14 @@ def size(): return 100_000
 @dataclass(frozen=True)
 class Mine(rb.Estimator):
     fit: object = None
+    count: int = 1
     @functools.cached_property
     def size(self): return size()
     def tune(self, model, rng, budget=None):
-        return replace(self, fit=rng.random(3))
+        return replace(self, fit=rng.random(3), count=2.0)
     def run(self, model, rng):
         x = rng.random(self.size)
-        return rb.Estimate(x @ x * self.fit[0] + model.score(model.sample(1, rng))[0] ** 2)
+        return rb.Estimate(x @ x * self.fit[0] + model.score(model.sample(self.count, rng))[0] ** 2)
 
 model = rb.from_function(lambda x: x[:, 0] + shift_helper.SHIFT, rb.Normal(1), 1)
 here = rb.compare(model, Mine, replications=8, workers=1, out="out")
@@ -116,6 +120,52 @@ class Locked(Probe):
     results = rb.compare(LINE, "probe.py:Locked:scale=2", replications=3, timeout=60)
     assert os.getpid() not in {pid for pid, _ in lab.log()}
     assert numbers(results) == numbers(rb.compare(LINE, "probe.py:Locked:scale=2", replications=3))
+
+
+@pytest.mark.parametrize("start", ["import twin_helper", "from . import twin_helper"])
+def test_helpers_of_one_name_in_two_folders_stay_apart_in_a_worker(lab, start):
+    text = f"""{start}
+import threading, rarebench as rb
+LOCK = threading.Lock()
+class Twin(rb.Estimator):
+    def run(self, model, rng):
+        with LOCK: return rb.Estimate(twin_helper.VALUE)
+"""
+    for value in (1, 2):
+        (folder := lab.folder / f"twins{value}").mkdir()
+        (folder / "twin.py").write_text(text)
+        (folder / "twin_helper.py").write_text(f"VALUE = {value}")
+        if "." in start:
+            (folder / "__init__.py").touch()
+    specs = ["twins1/twin.py:Twin", "twins2/twin.py:Twin"]
+    with warnings.catch_warnings(action="error"):
+        # The first plain helper has given up its name, so no worker could import it.
+        warnings.filterwarnings("error" if "." in start else "ignore", "twins1.* in this process")
+        results = rb.compare("linear", specs, replications=1, timeout=60)
+    assert results.runs["estimate"].to_list() == pytest.approx([1, 2])
+
+
+def test_functions_and_data_that_a_study_file_names_reach_the_workers(lab):
+    (sub := lab.folder / "sub").mkdir()
+    (sub / "shift.txt").write_text("0.5")
+    (sub / "mine.py").write_text("""
+import numpy as np, rarebench as rb
+def pick(w, n, rng): return rng.choice(len(w), n, p=w / w.sum())
+def pull(before, after, t): return (after - before)[:, 0]
+class Walk(rb.HorizonModel):
+    data, steps, threshold, noise = "", 3, 4, rb.Normal(1)
+    def initial(self, n, rng): return np.full((n, 1), np.loadtxt(self.data))
+    def advance(self, x, t, z): return x + z
+    def score(self, x): return x[:, 0]
+""")
+    spec = "ips:potential=mine.py:pull,particles=50,resampler=mine.py:pick"
+    (sub / "s.toml").write_text(
+        f"models = ['mine.py:Walk:data=shift.txt']\nestimators = ['{spec}']"
+    )
+    here = rb.compare("sub/s.toml", replications=3, out="out")
+    assert here.cells["status"][0] == "done", here.cells["note"][0]
+    assert "potential=mine.py:pull" in here.cells["tuned"][0]
+    assert numbers(run_study(stored_study("out"), workers=2)) == numbers(here)
 
 
 def test_a_worker_never_runs_on_globals_that_differ_from_ours(lab):

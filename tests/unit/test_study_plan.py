@@ -136,7 +136,7 @@ def test_a_swept_cell_equals_the_same_cell_spelt_out(lab):
         ("--budget nan", "budget must be a number"),
         ("--budget 1e30", "--limit calls"),
         ("-j 0", "workers must be between 1"),
-        ("-j 2 --scheduler tcp://127.0.0.1:1", "not both"),
+        ("-j 2 --scheduler nothing://", "not both"),
         ("--timeout 0", "timeout must be"),
         ("--rank-by second", "'seconds'"),
         ("--suite dmeo", "'demo'"),
