@@ -60,7 +60,8 @@ def _spread(name: str, write: Callable[[float, int], str]) -> Callable[[Row], st
         if value is None or not has_hits(row):
             return None
         width = (high - low) / value if value and None not in (low, high) else 0.5
-        return write(value, 3 if width < 0.02 else 2 if width < 1.5 else 1)
+        # One digit could make the ranks look out of order.
+        return write(value, 3 if width < 0.02 else 2 if width < 1.5 or row["rank"] else 1)
 
     return text
 

@@ -110,7 +110,7 @@ def _sample_of(estimate: Estimate, keep: str = "states") -> WeightedSample:
         given = type(estimate).__name__
         raise InputError(f"give the Estimate that an estimator's run returns, not a {given}")
     if estimate.sample is None:
-        raise InputError(f"this run kept no particles; run the estimator with keep={keep}")
+        raise InputError(f"this run kept no particles; set the estimator's keep, as in keep={keep}")
     return estimate.sample
 
 

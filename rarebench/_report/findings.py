@@ -13,7 +13,7 @@ from rarebench._report.sections import Row, Section, read_spec
 _LONG_LABEL = 32
 _MOST_NAMED = 4
 
-PILOTS = "Chosen by pilot runs, at the cost in brackets"
+PILOTS = "Pilot runs, with their cost and their choices"
 VERDICTS = {
     "ok": "No sign of bias, and the runs are regular enough for their variance to be believed. "
     "Only these cells are ranked.",
@@ -99,15 +99,18 @@ def _cost(calls: float | None, seconds: float | None) -> str:
 
 
 def _ties(section: Section) -> str:
-    chains: list[list[str]] = []
+    chains: list[list[Row]] = []
     for row in section.ranked:
         if row["tied_with"] is None:
             chains.append([])
-        chains[-1].append(_name(row))
+        chains[-1].append(row)
     # The sentence on the winner has already told of a tie between the first two.
     if chains and len(chains[0]) == 2:
         del chains[0]
-    close = [_listed(chain) for chain in chains if len(chain) > 1]
+    chains = [chain for chain in chains if len(chain) > 1]
+    close = [_listed([_name(row) for row in chain]) for chain in chains]
+    if sum(map(len, close)) > 2 * _LONG_LABEL:
+        close = [f"#{chain[0]['rank']} to #{chain[-1]['rank']}" for chain in chains]
     return f"Neighbours that cannot be told apart: {'; '.join(close)}." if close else ""
 
 
@@ -139,28 +142,31 @@ def pilots(section: Section) -> list[Remark]:
     for row in section.rows:
         given = read_spec(row["estimator_spec"]).settings
         chosen = ", ".join(
-            f"{key}={_abridged(value)}"
+            _choice(key, value)
             for key, value in read_spec(row["tuned"]).settings.items()
             if key not in given or format_value(given[key]) != format_value(value)
         )
         if chosen or row["tuning_calls"]:
             seconds = row["tuning_seconds"] if section.unit == "seconds" else None
             cost = _cost(row["tuning_calls"], seconds) or "no calls"
-            remarks.append(Remark(row["estimator"], f"{chosen or 'no parameter'} ({cost})"))
+            remarks.append(Remark(row["estimator"], f"{cost}: {chosen or 'no change'}"))
     return remarks
 
 
-def _abridged(value: Any, nested: bool = False) -> str:
-    if isinstance(value, float):
-        return format_value(float(f"{value:.3g}"))
+def _choice(key: str, value: Any) -> str:
+    """``key=value``. A long list shows its length and its ends, as in ``levels[9]=1…9``."""
     if not isinstance(value, list):
-        text = format_value(value)
-        return text if len(text) <= _LONG_LABEL else text[: _LONG_LABEL - 1] + "…"
-    if nested and len(value) > 2:
-        return "[…]"
-    if len(value) <= _MOST_NAMED:
-        return "[" + ",".join(_abridged(item, True) for item in value) + "]"
-    return f"[{len(value)} values: {_abridged(value[0], True)} … {_abridged(value[-1], True)}]"
+        return f"{key}={_brief(value)}"
+    if any(isinstance(item, list) for item in value):
+        return f"{key}[{len(value)}]=…"
+    if len(value) > _MOST_NAMED:
+        return f"{key}[{len(value)}]={_brief(value[0])}…{_brief(value[-1])}"
+    return f"{key}=[{','.join(map(_brief, value))}]"
+
+
+def _brief(value: Any) -> str:
+    text = format_value(float(f"{value:.3g}") if isinstance(value, float) else value)
+    return text if len(text) <= _LONG_LABEL else text[: _LONG_LABEL - 1] + "…"
 
 
 def tally(sections: Sequence[Section]) -> str | None:

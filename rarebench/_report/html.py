@@ -96,5 +96,10 @@ def _flattened(value: Any, path: str = "") -> Iterator[Remark]:
 
 def _in_words(value: Any) -> str:
     if isinstance(value, Mapping):
-        return ", ".join(f"{k}: {_in_words(v)}" for k, v in value.items() if v is not None)
+        given = {key: _in_words(item) for key, item in value.items() if item is not None}
+        if len(set(given.values())) == 1 < len(given):
+            return given.popitem()[1]
+        return ", ".join(f"{key}: {text}" for key, text in given.items())
+    if isinstance(value, float) and float(f"{value:g}") == value:
+        return f"{value:g}"
     return "; ".join(map(_in_words, value)) if isinstance(value, list | tuple) else str(value)

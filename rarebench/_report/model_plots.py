@@ -20,7 +20,7 @@ _MARKS: dict[str, dict[str, Any]] = {
     "unreliable": {"color": COLOURS[4], "marker": "o", "markerfacecolor": "white"},
     "failed": {"color": GREY, "marker": "s", "markerfacecolor": "white"},
 }
-_ASIDE: dict[str, Any] = {"color": "#555555", "fontsize": FONT_SIZE - 1, "va": "center"}
+_ALL_ZERO = "all runs are 0"
 # Sizes in inches. They are set outright because a layout engine doubles the time of drawing.
 _PANELS = 4.4
 _BELOW = 0.5
@@ -88,6 +88,9 @@ def plot_estimates(section: Section, logs: Mapping[str, Floats]) -> Figure:
     if section.known and (error := 1.96 * (section.known["reference_rel_error"] or 0)):
         ax.axvspan(max(1 - error, low), 1 + error, color="black", alpha=0.08, linewidth=0)
     for y, (row, runs, mean) in enumerate(zip(rows, ratios, means, strict=True)):
+        if not has_hits(row):
+            _say(ax, y, _ALL_ZERO)
+            continue
         marks = _MARKS[row["verdict"]]
         least, first, third, most = np.clip(np.quantile(runs, [0, 0.25, 0.75, 1]), low, high)
         faint = {"color": marks["color"], "solid_capstyle": "butt"}
@@ -98,7 +101,7 @@ def plot_estimates(section: Section, logs: Mapping[str, Floats]) -> Figure:
             ends = np.clip(_ratio([*ends, row["log_mean_high"]], log_scale), low, high).tolist()
             ax.plot(ends, [y, y], linewidth=2.5, **faint)
         _point(ax, mean, y, marks)
-        ax.text(1.025, y, asides[y], transform=ax.get_yaxis_transform(), **_ASIDE)
+        _say(ax, y, asides[y], x=1.025)
     name = "reference" if section.known else "the first row's mean"
     ax.set_xlabel(f"estimate / {name} ({digits.probability(log_scale, 0.005)})")
     return figure
@@ -120,11 +123,17 @@ def _window(rows: list[Row], ratios: list[Floats], means: list[float]) -> tuple[
 def _aside(row: Row, largest: float, inside: bool, high: float, log_scale: float) -> str:
     """What the row's marks cannot show."""
     if not has_hits(row):
-        return "all 0"
+        return ""
     if not inside:
         return f"mean {digits.times(row['log_mean'] - log_scale)}"
     parts = [f"{digits.whole_percent(row['zero_share'])} are 0"] if row["zero_share"] else []
     return ", ".join(parts + [f"up to {digits.number(largest)}×"] * bool(largest > high))
+
+
+def _say(ax: Axes, y: int, text: str, x: float = 0.02) -> None:
+    """Write on a row, at the share ``x`` of the panel's width."""
+    place = ax.get_yaxis_transform()
+    ax.text(x, y, text, transform=place, color="#555555", fontsize=FONT_SIZE - 1, va="center")
 
 
 def _point(ax: Axes, x: float, y: int, marks: dict[str, Any]) -> None:
@@ -155,8 +164,7 @@ def plot_efficiency(section: Section) -> Figure:
             marks = _MARKS[row["verdict"]]
             if not row[name]:
                 said = "no variance" if row[name] == 0 else "undefined"
-                said = said if has_hits(row) else "all runs are 0"
-                ax.text(0.02, y, said, transform=ax.get_yaxis_transform(), **_ASIDE)
+                _say(ax, y, said if has_hits(row) else _ALL_ZERO)
                 continue
             if row["verdict"] != "unreliable":
                 ends = [row[f"{name}_low"] or low, row[f"{name}_high"] or high]

@@ -35,10 +35,14 @@ def plot_cost(section: Section, sweeps: Sequence[Sweep[Row]]) -> Figure:
     ax.set_ylabel("relative error of one run")
     ax.set_ylim(ax.get_ylim()[0] / 1.3, None)
     log_ticks(ax.yaxis, lambda tick: round_number(100 * tick) + "%")
-    log_ticks(ax.xaxis)
+    log_ticks(ax.xaxis, _round_count if cost == "calls" else None)
     bottom = ax.get_ylim()[0] * 1.1
     (guide,) = ax.plot([left, right], [bottom * math.sqrt(right / left), bottom], **_GUIDE)
     return _finish(ax, section.model, [*legend, (guide, "slope of 1 / √cost")])
+
+
+def _round_count(calls: float) -> str:
+    return digits.count(calls).replace(".0", "") if calls > 10 else round_number(calls)
 
 
 def plot_rarity(sweep: Sweep[Section]) -> Figure:
@@ -54,7 +58,7 @@ def plot_rarity(sweep: Sweep[Section]) -> Figure:
                 log_cnre = math.log(row["cnre_calls"]) + row["log_gain"] / 2
                 crude[log_p / digits.LN10] = math.exp(min(log_cnre, 200))
     ax = new_axes(7, 3.8)
-    legend = _curves(ax, dict(sorted(curves.items())), f"cnre_{unit}")
+    legend = _curves(ax, curves, f"cnre_{unit}")
     log_ticks(ax.yaxis)
     if len(crude) > 1 and min(crude.values()) < ax.get_ylim()[1]:
         (guide,) = ax.plot(list(crude), list(crude.values()), **_GUIDE)
@@ -83,9 +87,11 @@ def _curves(ax: Axes, curves: Mapping[str, list[tuple[float, Row]]], name: str) 
     ends += [row[name] for row in rows if min(ends) / 10 < row[name] < max(ends) * 30]
     ax.set_ylim(max(min(ends), 1e-200) / 1.3, min(max(ends), 1e200) * 1.3)
     legend = []
-    for index, (label, points) in enumerate(item for item in curves.items() if _any(item[1], name)):
+    for index, label in enumerate(sorted(curves)):
         look = _look(index)
-        points = [(x, row) for x, row in points if row[name]]
+        points = [(x, row) for x, row in curves[label] if row[name]]
+        if not points:
+            continue
         joined = [row[name] if row["verdict"] == "ok" else np.nan for _, row in points]
         (line,) = ax.plot([x for x, _ in points], joined, linewidth=1.3, **look)
         legend.append((line, label))
@@ -100,10 +106,6 @@ def _curves(ax: Axes, curves: Mapping[str, list[tuple[float, Row]]], name: str) 
         hollow = Line2D([], [], linestyle="", marker="o", color=GREY, markerfacecolor="white")
         legend.append((hollow, "hollow: flagged"))
     return legend
-
-
-def _any(points: list[tuple[float, Row]], name: str) -> bool:
-    return any(row[name] for _, row in points)
 
 
 def cost_ratios(sections: Sequence[Section]) -> dict[str, list[float]]:
@@ -128,7 +130,8 @@ def plot_profile(sections: Sequence[Section]) -> Figure:
     legend = []
     # The legend lists the curves as they end, from the top down.
     order = sorted(ratios, key=lambda name: (-len(ratios[name]), sum(map(math.log, ratios[name]))))
-    for index, name in enumerate(order):
+    for name in order:
+        index = sorted(ratios).index(name)
         factors = np.array([1.0, *ratios[name], right])
         shares = np.searchsorted(ratios[name], factors, side="right") / len(sections)
         look = {"color": _look(index)["color"], "linestyle": _DASHES[index % len(_DASHES)]}

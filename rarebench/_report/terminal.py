@@ -130,7 +130,7 @@ class _Layout:
     def _remarks(self, remarks: list[Remark], indent: int, style: str) -> Iterator[Text]:
         """A list in two columns, but for the entries whose subject is too long for the first."""
         widths = [self._widest([remark.about]) for remark in remarks]
-        column = max((width for width in widths if width <= self.width // 4), default=0) + _GAP
+        column = max((width for width in widths if width <= self.width // 3), default=0) + _GAP
         for remark, width in zip(remarks, widths, strict=True):
             about = self._safe(remark.about) + " " * max(column - width, _GAP)
             yield from self._wrap(Text(about + self._safe(remark.text), style), indent, column)

@@ -117,11 +117,9 @@ def swept():
 
 def suite(models=50, estimators=9):
     rng = np.random.default_rng(1)
-    return study(
-        *(
-            cell(f"problem-{m}", f"method-{e}", rng.uniform(0.02, 0.1 + 0.4 * e / estimators), runs=30,
-                 bias=0.5 * (rng.random() < 0.1), log_p=-5.0 - m)
-            for m in range(models)
-            for e in range(estimators)
-        )
-    )  # fmt: skip
+    cells = []
+    for m in range(models):
+        for e in range(estimators):
+            error, bias = rng.uniform(0.02, 0.1 + 0.4 * e / estimators), 0.5 * (rng.random() < 0.1)
+            cells.append(cell(f"problem-{m}", f"method-{e}", error, bias=bias, runs=30))
+    return study(*cells)

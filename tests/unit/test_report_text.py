@@ -96,6 +96,11 @@ def test_a_close_lead_is_not_called_a_win():
     assert "wins" not in text
 
 
+def test_a_long_chain_of_ties_is_given_by_its_ranks():
+    text = headline(cell("m", "a", 0.01), *(cell("m", f"method:particles={n}") for n in range(5)))
+    assert "cannot be told apart: #2 to #6." in text
+
+
 def test_flagged_cells_never_win():
     text = headline(cell("m", "zeros", ratios=np.zeros(100)), cell("m", "high", 0.01, bias=0.3))
     assert text == "No winner: no verdict is ok. Flagged: high (biased), zeros (unreliable)."
@@ -113,7 +118,7 @@ def test_the_table_is_ranked_and_explains_itself():
     for part in (
         "cannot be told apart: slow and twin",
         "broken: ValueError: no luck",
-        "particles=500, strength=1.23, levels=[40 values: 1 … 40] (34k calls)",
+        "34k calls: particles=500, strength=1.23, levels[40]=1…40",
         "open no reference",
         "P = 2.500e-400",
         "error × √calls",
@@ -123,7 +128,7 @@ def test_the_table_is_ranked_and_explains_itself():
 
 def test_only_what_the_pilot_chose_is_credited_to_it():
     results = study(cell("m", "e:a=1", tuned="e:a=1,b=2", tuning_calls=10), cell("m", "f:a=1"))
-    assert findings.pilots(sections_of(results)[0]) == [("e:a=1", "b=2 (10 calls)")]
+    assert findings.pilots(sections_of(results)[0]) == [("e:a=1", "10 calls: b=2")]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "ascii", "cp1252"])
