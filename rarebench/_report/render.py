@@ -37,8 +37,9 @@ def emit(results: "Results", format: str = "table") -> None:
     """Write the report to standard output, in its width, its colours and its encoding."""
     console = Console()
     if format == "table":
-        width = console.width
-        for line in terminal_lines(sections_of(results), width, console.encoding):
+        # Some batch systems set COLUMNS=0, at which rich prints nothing.
+        console.width = console.width or _WIDTH
+        for line in terminal_lines(sections_of(results), console.width, console.encoding):
             # Through a capture, because rich would turn a closed pipe into an exit of its own.
             with console.capture() as captured:
                 console.print(line, soft_wrap=True)

@@ -153,6 +153,10 @@ def test_a_wide_terminal_gets_more_columns(monkeypatch):
     assert {"time", "gain", "coverage"} <= set(wide.split())
 
 
+def test_a_width_of_zero_means_the_usual_one(monkeypatch):
+    assert emitted(mixed(), monkeypatch, width=0) == mixed().render()
+
+
 def test_colour_is_only_decoration(monkeypatch, capsys):
     monkeypatch.setenv("COLUMNS", "80")
     monkeypatch.setenv("FORCE_COLOR", "1")
