@@ -17,7 +17,7 @@ _WIDEST = 1000
 
 @dataclass(frozen=True)
 class TrappedWalk(rb.Compiled, rb.SurvivalModel):
-    """A fair ±1 walk from 0 survives ``steps`` steps between hard walls, and among soft obstacles.
+    """A fair ±1 walk from 0 survives for long between hard walls, and among soft obstacles.
 
     It dies where |x| > ``width``, and elsewhere survives each time with chance exp(−softness x²).
     Source: the trapping model of Del Moral and Lezaud, section 2.2, which gives no parameters.
