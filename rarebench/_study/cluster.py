@@ -5,6 +5,7 @@ cluster nothing, and the seconds of a replication do not include the worker's ot
 """
 
 import contextlib
+import logging
 import queue
 import secrets
 import threading
@@ -93,8 +94,12 @@ class Cluster:
                 self._client.cancel([*self._busy, *self._parcels.values()])
                 self._client.run(_dismiss, self._study, on_error="ignore", callback_timeout=0.5)
         if self._owned:
+            # A client that is trying to reconnect would log a traceback as it closes.
+            log = logging.getLogger("distributed.client")
+            was, log.disabled = log.disabled, True
             with contextlib.suppress(Exception):
                 self._client.close(timeout=1)
+            log.disabled = was
 
 
 def _connect(address: str) -> Any:

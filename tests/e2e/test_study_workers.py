@@ -62,6 +62,14 @@ def test_workers_give_the_same_numbers_and_the_same_failure(lab):
     assert os.getpid() not in {pid for pid, _ in lab.log()}
 
 
+def test_every_built_in_resumes_in_workers_to_the_same_bits(tmp_path):
+    models = ["gaussian-walk:threshold=12", "ruin:upper=5", "linear:threshold=3"]
+    rb.compare(models, budget=3000, replications=2, workers=1, out=tmp_path)
+    resumed = rb.compare(models, budget=3000, replications=5, workers=2, out=tmp_path)
+    assert set(resumed.cells["status"]) == {"done"}
+    assert numbers(resumed) == numbers(rb.compare(models, budget=3000, replications=5, workers=1))
+
+
 def test_a_script_without_a_guard_finishes_after_reading_parquet(lab):
     (lab.folder / "scripts").mkdir()
     (lab.folder / "scripts/shift_helper.py").write_text("SHIFT = 0.0")

@@ -247,3 +247,39 @@ def test_a_study_of_python_objects_says_why_it_cannot_be_loaded(lab):
     run(lab, Fitted())
     with pytest.raises(rb.InputError, match="Python object"):
         stored_study("out")
+
+
+FORMAT_1 = Path(__file__).parents[1] / "data/format-1"
+
+
+def test_a_folder_of_format_1_opens():
+    results = rb.load_results(FORMAT_1)
+    assert (results.provenance["format"], results.provenance["seed"]) == (1, 5)
+    assert results.summary["replications"].to_list() == [25, 25, 25, 25, 0, 25]
+    assert results.summary["mean"][3] == pytest.approx(0.02262)
+    assert results.summary["verdict"][4] == "skipped"
+    assert results.cells["tuned"][2] == "ams:particles=50,kill=25"
+
+
+def test_a_folder_of_format_1_runs_again(tmp_path):
+    out = shutil.copytree(FORMAT_1, tmp_path / "out")
+    results = run_study(replace(stored_study(out), replications=2), out=out)
+    columns = ["model", "estimator", "budget", "status"]
+    assert results.cells[columns].equals(rb.load_results(FORMAT_1).cells[columns])
+
+
+class BadTruth(rb.StaticModel):
+    inputs, threshold = rb.Normal(1), 1.0
+
+    def score(self, x):
+        return x[:, 0]
+
+    def exact(self):
+        return 0.0 if self.threshold > 1 else 2.0
+
+
+def test_a_reference_of_zero_is_stored_and_an_impossible_one_fails_its_model(lab):
+    results, _ = run(lab, model=BadTruth, sweep={"threshold": [1, 50]})
+    assert results.cells["status"].to_list() == ["failed", "done"]
+    assert "exact returned 2" in results.cells["note"][0]
+    assert rb.load_results("out").cells["log_reference"].to_list() == [None, -np.inf]
