@@ -23,7 +23,7 @@ def _option(*names: str, value: str, help: str) -> Any:
 def compare(
     file: Annotated[
         Path | None,
-        typer.Argument(metavar="[STUDY.toml]", help="A study file. Options override it."),
+        typer.Argument(metavar="STUDY.toml", help="A study file. Options override it."),
     ] = None,
     models: Annotated[
         list[str] | None,
