@@ -52,40 +52,42 @@ def log_work(cell: Cell) -> Statistic:
     return cell.sample.log_work(_calls(cell), own_scale=True)
 
 
-def log_level(cell: Cell, against_reference: bool) -> Statistic:
+def _log_level(cell: Cell, against_reference: bool) -> Statistic:
     """ln(mean), or ln(mean / reference)."""
     scale = cell.log_scale if against_reference else 0.0
     return Statistic(cell.sample.log_mean - scale, cell.sample.ratios)
 
 
-def have_references(old: Cell, new: Cell) -> bool:
+def _have_references(old: Cell, new: Cell) -> bool:
     """Whether both have a positive reference."""
     return all(cell.truth is not None and cell.log_scale > -math.inf for cell in (old, new))
 
 
-def _bias(old: Cell, new: Cell, was: Verdict, alpha: float, paired: bool) -> Finding | None:
-    referenced = have_references(old, new)
-    before, now = log_level(old, referenced), log_level(new, referenced)
-    least = max(MATTERS * min(old.sample.rel_error, new.sample.rel_error), PRECISION)
-    if new.truth is None:
-        shift = change(before, now, alpha, paired)
-        if shift.excludes(0.0) and abs(shift.value) > math.log1p(least):
-            return Finding("biased", f"the mean is {describe_ratio(shift.value)} the baseline's")
-        return None
-    if not is_biased(new.sample, new.truth, alpha):
-        return None
-    # The reference has given the evidence. This test only excuses a bias that was there before.
-    fresh = referenced and was.name == "ok"
-    shift = change(before, now, FALSE_ALARM if fresh else alpha, paired)
-    off = new.sample.log_mean - new.log_scale
-    if not shift.excludes(0.0) or abs(shift.value) <= math.log1p(least) / 2:
-        return None
+def _bias(
+    old: Cell, new: Cell, verdicts: tuple[Verdict, Verdict], alpha: float, paired: bool
+) -> Finding | None:
+    referenced = _have_references(old, new)
+    before, now = _log_level(old, referenced), _log_level(new, referenced)
     if referenced and abs(now.value) <= abs(before.value):
         return None
-    detail = f"the mean is {describe_ratio(off)} the reference"
-    if referenced:
-        detail += f" (in the baseline, {describe_ratio(before.value)} it)"
-    return Finding("biased", detail)
+    least = math.log1p(max(MATTERS * min(old.sample.rel_error, new.sample.rel_error), PRECISION))
+    if new.truth and verdicts[1].name != "ok" and is_biased(new.sample, new.truth, alpha):
+        # The reference has given the evidence. This test only excuses a bias that was there before.
+        fresh = referenced and verdicts[0].name == "ok"
+        shift = change(before, now, FALSE_ALARM if fresh else alpha, paired)
+        if not shift.excludes(0.0) or abs(shift.value) <= least / 2:
+            return None
+        detail = f"the mean is {describe_ratio(new.sample.log_mean - new.log_scale)} the reference"
+        if referenced:
+            detail += f" (in the baseline, {describe_ratio(before.value)} it)"
+        return Finding("biased", detail)
+    if new.truth and not new.truth.rel_error:
+        return None
+    # With no reference, or a simulated one, the baseline may be the sharper judge.
+    shift = change(_log_level(old, False), _log_level(new, False), alpha, paired)
+    if shift.excludes(0.0) and abs(shift.value) > least and new.truth in (None, old.truth):
+        return Finding("biased", f"the mean is {describe_ratio(shift.value)} the baseline's")
+    return None
 
 
 def _times(ratio: Interval) -> str:
@@ -152,7 +154,7 @@ def examine(old: Cell, new: Cell, alpha: float, seconds: bool = False) -> list[F
         size = f"{errors}, and the mean is {moved} the baseline's"
         return [Finding("unreliable", f"{size}: {now.note}")]
     findings = [
-        None if now.name == "ok" and new.truth else _bias(old, new, was, alpha, paired),
+        _bias(old, new, (was, now), alpha, paired),
         _efficiency(old, new, alpha, paired),
         _speed(old, new, alpha) if seconds else None,
     ]

@@ -109,8 +109,8 @@ def doubt(ordered: Floats, hits: int, shape: float | None) -> str | None:
         return f"{count} of {n} runs {verb} {shares[count - 1]:.0%} of the mean; {_STEADIER}"
     if (heavy := _heavy_shape(ordered, shape)) is not None:
         return (
-            f"the tail is too heavy for the variance to mean anything (Pareto shape {heavy:.2f}); "
-            f"{_STEADIER}"
+            "the tail is too heavy for the variance to mean anything "
+            f"(Pareto shape up to {heavy:.2f}); {_STEADIER}"
         )
     if count := _strays(ordered):
         verb = "lies" if count == 1 else "lie"

@@ -202,16 +202,20 @@ def gate(rng, repeats=2000):
     table(["Pilot noise", "Same tuner", "Tuner doubles the variance", "Quadruples it"], rows)
 
 
-def diffusion(rng):
+def diffusion(rng, repeats=5):
     rows = []
-    for guide in ("from-a", "to-b", "abscissa", "committor"):
-        for seed in range(3):
-            model = f"bichannel:beta=12.67,guide={guide}"
-            found = rb.compare(model, "ams:particles=100", replications=200, seed=seed)
-            row = found.summary.row(0, named=True)
-            ratio = f"{math.exp(row['log_mean'] - row['log_reference']):.2g}" if row["mean"] else 0
-            rows.append([f"`{guide}`", seed, ratio, f"`{row['verdict']}`"])
-    table(["Importance function", "Seed", "Mean / reference", "Verdict"], rows)
+    settings = [(12.67, "from-a"), (12.67, "to-b"), (12.67, "abscissa"), (4.67, "committor")]
+    for beta, guide in settings:
+        model = f"bichannel:beta={beta},guide={guide}"
+        found = [
+            rb.compare(model, "ams:particles=100", replications=200, seed=seed).summary
+            for seed in range(repeats)
+        ]
+        ratios = [1 + summary["rel_bias"].item() for summary in found]
+        seen = Counter(summary["verdict"].item() for summary in found)
+        said = ", ".join(f"{count} `{verdict}`" for verdict, count in seen.items())
+        rows.append([str(beta), f"`{guide}`", f"{min(ratios):.2g} to {max(ratios):.2g}", said])
+    table(["β", "Importance function", "Mean / reference", "Verdicts"], rows)
 
 
 if __name__ == "__main__":

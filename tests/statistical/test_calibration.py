@@ -1,5 +1,6 @@
 """Small, seeded versions of the measurements in reports/calibration."""
 
+import dataclasses
 import math
 import runpy
 from pathlib import Path
@@ -8,6 +9,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+import rarebench as rb
 from rarebench._gate.checks import examine, level
 
 SCRIPT = Path(__file__).parents[2] / "reports" / "calibration" / "calibrate.py"
@@ -93,3 +95,16 @@ def test_an_exact_estimator_must_stay_exact(rng):
     assert kinds(constant(1.0), constant(1.01)) == ["biased"]
     assert kinds(constant(1.0), planted.planted(USUAL, rng, 50)) == ["less efficient"]
     assert kinds(planted.planted(USUAL, rng, 50), constant(1.0)) == []
+
+
+def test_a_vague_reference_does_not_hide_a_moved_mean(rng):
+    cells = [planted.planted(planted.lognormal(0.2, bias), rng, 400) for bias in (0, 0, 0.1)]
+    vague = cells[0].truth._replace(rel_error=0.2)
+    old, same, moved = (dataclasses.replace(cell, truth=vague) for cell in cells)
+    assert (kinds(old, same), kinds(old, moved)) == ([], ["biased"])
+
+
+def test_a_poor_importance_function_on_the_two_channel_diffusion_is_not_ok():
+    model = "bichannel:beta=12.67,guide=to-b"
+    found = rb.compare(model, "ams:particles=50", replications=200, workers=1).summary
+    assert found["verdict"].item() in ("unreliable", "biased")
