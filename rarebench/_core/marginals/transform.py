@@ -18,6 +18,8 @@ _WANTED = (
     "inputs must be rb.Normal(d), rb.Uniform(d) or a list of frozen scipy.stats distributions, "
     "such as [stats.norm(0, 1)]"
 )
+# Scores are mapped this many at a time, so that the intermediate arrays stay in cache.
+_BLOCK = 8192
 # SciPy's newer distribution classes have other names for these methods.
 _NEWER = {"ppf": "icdf", "isf": "iccdf", "sf": "ccdf"}
 
@@ -50,10 +52,13 @@ class Transform:
         x = np.empty(u.shape)
         with np.errstate(all="ignore"):
             for quantile, members, (loc, scale, *shapes) in self._groups:
-                values = quantile(np.ascontiguousarray(u.T[members]), *shapes)
-                values *= scale
-                values += loc
-                x.T[members] = values
+                rows = max(_BLOCK // len(members), 32)
+                for start in range(0, len(u), rows):
+                    block = slice(start, start + rows)
+                    values = quantile(np.ascontiguousarray(u[block].T[members]), *shapes)
+                    values *= scale
+                    values += loc
+                    x[block].T[members] = values
         return x
 
 

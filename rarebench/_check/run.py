@@ -1,0 +1,100 @@
+"""Find out what a spec names, and check it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from rarebench._check.estimators import check_estimator
+from rarebench._check.models import check_model
+from rarebench._check.outcome import Conformance, Recorder
+from rarebench._check.problems import Problem, reference_problems
+from rarebench._check.resamplers import check_resampler
+from rarebench._core.errors import InputError, unknown
+from rarebench._core.estimator import Estimator
+from rarebench._core.limits import Limits
+from rarebench._core.loading import create, find_resampler, load_named, resolve
+from rarebench._core.metered import metered
+from rarebench._core.models import Model
+from rarebench._core.registry import Kind, registered
+from rarebench._core.specs import format_value, parse_spec
+from rarebench._core.truth import truth_of
+
+_KINDS: tuple[Kind, ...] = ("estimator", "model", "resampler")
+
+
+def check(
+    subject: Any,
+    *,
+    models: Sequence[Any] = (),
+    kind: str | None = None,
+    seed: int = 0,
+    limits: Limits | None = None,
+) -> Conformance:
+    """Test an estimator, a model or a resampler, given as a spec, a class or an object.
+
+    The result has ``passed`` and ``findings``, and prints as a report.
+
+    Args:
+        models: For an estimator, models with known probabilities to use in place of the usual
+            problems.
+        kind: Which is meant, if two plugins of different kinds share the name.
+    """
+    if kind is not None and kind not in _KINDS:
+        raise unknown("kind", kind, _KINDS)
+    limits = limits or Limits()
+    found = _kind_of(subject, kind)
+    if models and found != "estimator":
+        raise InputError(f"models are for checking an estimator, and this is a {found}")
+    result = Conformance(found, subject if isinstance(subject, str) else format_value(subject))
+    record = Recorder(result)
+    if found == "resampler":
+        check_resampler(find_resampler(subject), seed, record)
+    elif found == "model":
+        check_model(create(found, subject).instance, seed, limits, record)
+    else:
+        estimator = create(found, subject).instance
+        limits.admit(estimator)
+        given = [models] if isinstance(models, str | Model | type) else models
+        problems = [_problem(model) for model in given] or reference_problems()
+        with record.test("definition"):
+            resolve(found, estimator)
+            bound = [p._replace(model=metered(p.model, limits)) for p in problems]
+            check_estimator(estimator, bound, seed, record)
+    return result
+
+
+def _kind_of(subject: Any, wanted: str | None) -> Kind:
+    target = subject
+    if isinstance(subject, str):
+        source, name, _ = parse_spec(subject)
+        if source is None:
+            return _registered_kind(name, [kind for kind in _KINDS if wanted in (None, kind)])
+        target = load_named(source, name)
+    cls = target if isinstance(target, type) else type(target)
+    if issubclass(cls, Model):
+        return "model"
+    if issubclass(cls, Estimator):
+        return "estimator"
+    if any("__call__" in vars(base) for base in cls.__mro__):
+        return "resampler"
+    raise InputError(
+        f"{format_value(subject)} is not a model, an estimator or a resampler; derive a class "
+        "from rb.Estimator or from a kind of model such as rb.StaticModel"
+    )
+
+
+def _registered_kind(name: str, kinds: list[Kind]) -> Kind:
+    holders = [kind for kind in kinds if name in registered(kind)]
+    if not holders:
+        names = [known for kind in kinds for known in registered(kind)]
+        raise unknown("name", name, names, "see rarebench list")
+    if len(holders) > 1:
+        raise InputError(f"{name} names a {' and a '.join(holders)}; choose one with --kind")
+    return holders[0]
+
+
+def _problem(model: Any) -> Problem:
+    loaded = resolve("model", model)
+    truth = truth_of(loaded.instance)
+    if truth is None or truth.log_probability == float("-inf"):
+        raise InputError(f"{loaded.spec()} has no known, positive probability to check against")
+    return Problem(loaded.spec(), loaded.instance, truth)
