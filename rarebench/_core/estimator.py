@@ -23,9 +23,12 @@ class Estimator(Parameterised):
 
     Attributes:
         supports: The model kinds that it runs on.
+        family: Methods that would fail in the same way share one. ``rb.estimate`` checks its
+            answer against another family. By default a method is a family of its own.
     """
 
     supports: ClassVar[tuple[type[Model], ...]] = tuple(KINDS)
+    family: ClassVar[str | None] = None
 
     if TYPE_CHECKING:
 

@@ -40,6 +40,8 @@ class WeightedSample:
 
     def quantile(self, probability: float) -> float:
         """The highest score that is reached with at least this probability."""
+        if not 0 < probability < 1:
+            raise InputError(f"the probability must lie between 0 and 1, not {probability:g}")
         scores, log_tails = self._sorted()
         reached = int(np.count_nonzero(log_tails >= np.log(probability)))
         if not 0 < reached < len(scores):
@@ -57,6 +59,8 @@ class WeightedSample:
         error bar.
         """
         bins = np.asarray(edges, dtype=np.float64)
+        if bins.ndim != 1 or len(bins) < 2 or not (np.diff(bins) > 0).all():
+            raise InputError("edges must be two or more rising numbers")
         weights, widths = np.exp(self.log_weights), np.diff(bins)
         index = np.searchsorted(bins, self.scores, side="right")
         mass = np.bincount(index, weights, len(bins) + 1)[1:-1]
@@ -81,7 +85,7 @@ class WeightedSample:
         if self.paths is None:
             raise InputError("this run kept no paths; run the estimator with keep=paths")
         inside, weights = self._given_event(threshold)
-        return self.paths[rng.choice(inside, n, p=weights)]
+        return self.paths.take(rng.choice(inside, n, p=weights), axis=0)
 
     def _sorted(self) -> tuple[Floats, Floats]:
         order = np.argsort(self.scores)

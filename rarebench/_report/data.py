@@ -1,12 +1,10 @@
 """The summary for programs: every column, at full precision, in the order asked."""
 
-import csv
-import io
 import json
 
 import polars as pl
 
-from rarebench._report.escape import for_csv
+from rarebench._report.grid import render_grid
 
 
 def to_json(summary: pl.DataFrame) -> str:
@@ -16,9 +14,4 @@ def to_json(summary: pl.DataFrame) -> str:
 
 def to_csv(summary: pl.DataFrame) -> str:
     """A header and one line a row. Null is an empty field."""
-    file = io.StringIO()
-    writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(summary.columns)
-    for row in summary.iter_rows():
-        writer.writerow(for_csv(value) if isinstance(value, str) else value for value in row)
-    return file.getvalue()
+    return render_grid([summary.columns, *summary.iter_rows()], "csv")

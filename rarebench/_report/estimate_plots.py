@@ -105,7 +105,7 @@ def plot_paths(
     return ax
 
 
-def _sample_of(estimate: Estimate, keep: str = "states") -> WeightedSample:
+def _sample_of(estimate: Estimate, keep: str = "scores") -> WeightedSample:
     if not isinstance(estimate, Estimate):
         given = type(estimate).__name__
         raise InputError(f"give the Estimate that an estimator's run returns, not a {given}")

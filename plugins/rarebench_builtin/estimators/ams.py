@@ -48,6 +48,8 @@ class AMS(Builtin):
     step: Step | None = None
     keep: Literal["nothing", "scores"] = "nothing"
 
+    family = "adaptive splitting"
+
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.particles is not None and (self.kill or 1) >= self.particles:

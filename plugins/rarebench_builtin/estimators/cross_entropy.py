@@ -29,6 +29,7 @@ class CrossEntropy(Builtin):
     components: Count | None = None
     mixture: Table | None = None
 
+    family = "importance sampling"
     supports = (rb.StaticModel, rb.HorizonModel)
 
     def unsupported(self, model: rb.Model) -> str | None:

@@ -37,6 +37,8 @@ class Importance(Builtin):
     particles: Count | None = None
     shift: Finite | Numbers | Table | None = None
 
+    family = "importance sampling"
+
     def unsupported(self, model: rb.Model) -> str | None:
         if self._must_fit(model):
             return why_no_fit(model)

@@ -16,6 +16,7 @@ from rarebench_builtin.parts.guidance import guided
 from rarebench_builtin.parts.trials import twisted, why_no_twist
 from rarebench_builtin.tuning.forecast import follows_score, learn_forecast
 from rarebench_builtin.tuning.levels import choose_levels, require_below_threshold
+from rarebench_builtin.tuning.race import steadiest
 from rarebench_builtin.tuning.strength import find_strength
 from rarebench_ext.callbacks import checked
 from rarebench_ext.families import Families
@@ -57,6 +58,7 @@ class IPS(Builtin):
     qmc: bool = False
     keep: Keep = "nothing"
 
+    family = "particle systems"
     supports = (rb.HorizonModel, rb.HittingModel, rb.SurvivalModel)
 
     def __post_init__(self) -> None:
@@ -95,7 +97,7 @@ class IPS(Builtin):
             resample = rb.load_resampler(self.resampler)
             return climb(chain, self.levels or (), n, resample, rng, qmc=self.qmc, keep=self.keep)
 
-        families = None if self.qmc else Families(n, every=8)
+        families = None if self.qmc else Families(n, every=7)
         population, log_means, genealogy = self._evolve(chain, rng, families, untilt=True)
         if population.time < chain.steps:
             return rb.Estimate(0.0, diagnostics={"extinct_at": population.time})
@@ -107,19 +109,19 @@ class IPS(Builtin):
                 np.zeros(n) if survival else chain.evaluate("score", states),
                 population.weights + (math.fsum(log_means) - math.log(n)),
                 chain.threshold,
-                states,
+                None if self.keep == "scores" else states,
                 genealogy.paths(np.arange(n)) if genealogy else None,
             )
         if not survival:
             population.require_event()
         log_means.append(population.normalise())
-        log_p, late = math.fsum(log_means), log_means[len(log_means) // 2 :]
+        log_p = math.fsum(log_means)
         return rb.Estimate(
             log_probability=log_p,
             rel_error=families.rel_error(population.weights)
             if families and log_p > -math.inf
             else None,
-            diagnostics={"lyapunov": math.fsum(late) / len(late)} if survival else {},
+            diagnostics={"lyapunov": _decay_rate(log_means)} if survival else {},
             sample=sample,
         )
 
@@ -186,7 +188,7 @@ class IPS(Builtin):
                 rivals.append(rival._with_strength(model, rng, budget))
         if len(rivals) == 1:
             return rivals[0]
-        return min(rivals, key=lambda rival: rival._pilot(model, budget)._noise(model, rng))
+        return rivals[steadiest([rival._pilot(model, budget) for rival in rivals], model, rng)]
 
     def _pilot(self, model: rb.HorizonModel, budget: float | None) -> Self:
         n = int(np.clip((budget or 400_000) / model.steps / 4, 200, 3000))
@@ -205,10 +207,8 @@ class IPS(Builtin):
 
         return self._with(strength=find_strength(tilt, chain.threshold))
 
-    def _noise(self, model: rb.HorizonModel, rng: np.random.Generator) -> float:
-        """The variance of ln p̂ in a few runs, by their own errors and by their spread."""
-        runs = [self._replicate(model, rng) for _ in range(6)]
-        if any(run.rel_error is None for run in runs):
-            return math.inf
-        own = np.mean([math.log1p((run.rel_error or 0.0) ** 2) for run in runs])
-        return float(own + np.var([run.log_probability for run in runs]) / 2)
+
+def _decay_rate(log_means: list[float]) -> float:
+    """The Lyapunov exponent, from the later half of the steps: an even number, as walks alternate."""
+    late = log_means[-max(2, len(log_means) // 4 * 2) :]
+    return -math.fsum(late) / len(late)

@@ -14,13 +14,17 @@ from rarebench_builtin.parts.base import Builtin, one_each, require_rising
 from rarebench_builtin.parts.cloud import Cloud, Target, ess_share
 from rarebench_builtin.parts.fixed_effort import climb
 from rarebench_builtin.parts.guidance import guided
+from rarebench_builtin.parts.pool import Pool
+from rarebench_builtin.tuning.centre import trusted_mean
 from rarebench_builtin.tuning.levels import choose_levels, place_levels, require_below_threshold
+from rarebench_builtin.tuning.race import steadiest
 from rarebench_builtin.tuning.rounding import significant
 from rarebench_builtin.tuning.survey import survey
 from rarebench_builtin.tuning.temperatures import adaptive_targets, tempering_is_safe
-from rarebench_builtin.tuning.tempering_pilot import rehearse
+from rarebench_builtin.tuning.tempering_pilot import rehearsal_size, rehearse
 
 _TEMPERING = ("schedule", "temperatures", "alpha", "estimate", "backward")
+_FINER = 8
 
 
 @dataclass(frozen=True)
@@ -51,7 +55,8 @@ class SMC(Builtin):
         backward: A ``grid`` or ``flip`` move with a backward kernel before each reweighing.
         grid: The grid move's spacing, and its reach in points each way.
         waste_free: Keep every state of particles / (moves + 1) chains (Dau and Chopin 2022).
-        keep: What the estimate's ``sample`` holds.
+        keep: ``scores`` pools every target, for tail curves and densities. ``states`` and
+            ``paths`` keep the last target, which covers only the event and its surroundings.
     """
 
     particles: Count | None = None
@@ -73,6 +78,8 @@ class SMC(Builtin):
     waste_free: bool = False
     keep: Keep = "nothing"
 
+    family = "particle systems"
+
     def __post_init__(self) -> None:
         super().__post_init__()
         rb.load_resampler(self.resampler)
@@ -87,6 +94,11 @@ class SMC(Builtin):
             raise rb.InputError(
                 "give a list of temperatures, or their number and alpha, or schedule=adaptive"
             )
+
+    def caveat(self) -> str | None:
+        if self.estimate == "path":
+            return "Path sampling has a quadrature bias."
+        return "Adapting α in the run adds a small bias." if self.schedule == "adaptive" else None
 
     @property
     def _tempers(self) -> bool:
@@ -122,6 +134,7 @@ class SMC(Builtin):
             )
 
         cloud = Cloud(rb.Sampler(model, rng, self.move), self._n, model.threshold)
+        pool = Pool(cloud) if self.keep == "scores" else None
         by_path = self.estimate == "path"
         slope, log_z_by_path, count = cloud.slope() if by_path else 0.0, cloud.log_z, 0
         for target in self._targets(cloud):
@@ -136,24 +149,29 @@ class SMC(Builtin):
                 if target.sharpness == math.inf or ess_share(cloud.weights) < self.ess:
                     cloud.resample(resample)
                 cloud.move(moves, adapt)
+            if pool:
+                pool.add()
             if by_path:
                 before, slope = slope, cloud.slope()
                 log_z_by_path += rise * (before + slope) / 2
 
         weights, log_share = cloud.weighed(cloud.log_ratios(Target(model.threshold, math.inf)))
         log_z = log_z_by_path if by_path else cloud.log_z
+        sample = _last_sample(cloud, log_z) if self.keep in ("states", "paths") else None
         return rb.Estimate(
             log_probability=log_z + log_share,
             rel_error=cloud.families.rel_error(weights) if log_share > -math.inf else None,
             diagnostics={"targets": count, "log_product": cloud.log_z + log_share},
-            sample=None if self.keep == "nothing" else _sample(cloud, log_z),
+            sample=pool.sample() if pool else sample,
         )
 
     def _targets(self, cloud: Cloud) -> Iterable[Target]:
         """The targets in turn. Each sets the proposal that suits it."""
         if self.schedule == "adaptive":
             cloud.sampler.step = self.step if isinstance(self.step, float) else 0.7
-            yield from adaptive_targets(cloud)
+            for target in adaptive_targets(cloud):
+                cloud.centre_moves(trusted_mean(cloud))
+                yield target
             return
         if self.levels is not None:
             targets = [Target(level, math.inf) for level in self.levels]
@@ -201,24 +219,43 @@ class SMC(Builtin):
             return self
 
         found = survey(model, rng, budget, move=self.move)
-        moves = found.moves * (3 if self.waste_free else 1) if self.moves is None else self.moves
+        moves = self._moves(found.moves)
         if self.schedule == "adaptive":
             return self._with(moves=moves)
-        if not self._tempers and (placed or not tempering_is_safe(found, model.threshold)):
-            levels = place_levels(found) if self.levels is None else self.levels
-            steps = tuple(significant(found.step(level), 2) for level in levels)
-            return self._with(levels=levels, moves=moves, step=self.step or steps)
+        if self._tempers:
+            return self._tempered(model, rng, budget, placed)
+        levels = place_levels(found) if self.levels is None else self.levels
+        steps = tuple(significant(found.step(level), 2) for level in levels)
+        rivals = [self._with(levels=levels, moves=moves, step=self.step or steps)]
+        if placed or not tempering_is_safe(found, model.threshold):
+            return rivals[0]
+        rivals.insert(0, self._tempered(model, rng, budget, placed))
+        n = rehearsal_size(model, budget)
+        trials = [rival._with(particles=n, keep="nothing") for rival in rivals]
+        return rivals[steadiest(trials, model, rng)]
+
+    def _tempered(
+        self, model: rb.Model, rng: np.random.Generator, budget: float | None, placed: bool
+    ) -> Self:
+        """A copy with temperatures, unless they are ``placed`` already, and moves to suit them."""
         chosen = self
-        linear = self.schedule == "linear" or counted or self.alpha is not None
         if not placed:
             alphas = rehearse(model, rng, budget, self.move, None).alphas
-            chosen = self._with(temperatures=alphas) if not linear else self._linear(alphas)
+            if self.estimate == "path":
+                # The trapezoid rule needs a much finer grid than the weights do.
+                fine = np.arange(1, _FINER * len(alphas) + 1) / _FINER
+                alphas = tuple(np.interp(fine, range(len(alphas) + 1), [0, *alphas]).tolist())
+            linear = self.schedule or self.temperatures or self.alpha
+            chosen = self._linear(alphas) if linear else self._with(temperatures=alphas)
         plan = rehearse(model, rng, budget, self.move, chosen._alphas)
-        if self.moves is None:
-            moves = plan.moves * (3 if self.waste_free else 1)
-        if self.step is not None or self.centre is not None:
-            return chosen._with(moves=moves, step=self.step or plan.steps)
-        return chosen._with(moves=moves, step=plan.steps, centre=plan.centre, pull=plan.pulls)
+        chosen = chosen._with(moves=self._moves(plan.moves))
+        if self.step is not None or self.centre is not None or not any(plan.pulls):
+            return chosen._with(step=self.step or plan.steps)
+        return chosen._with(step=plan.steps, centre=plan.centre, pull=plan.pulls)
+
+    def _moves(self, needed: int) -> int:
+        """Waste-free chains must be several times longer than it takes to forget their start."""
+        return needed * (3 if self.waste_free else 1) if self.moves is None else self.moves
 
     def _linear(self, alphas: Numbers) -> Self:
         """A linear schedule that ends where ``alphas`` does, in steps no longer than its least."""
@@ -228,7 +265,7 @@ class SMC(Builtin):
         return self._with(alpha=alpha, temperatures=count)
 
 
-def _sample(cloud: Cloud, log_z: float) -> rb.WeightedSample:
+def _last_sample(cloud: Cloud, log_z: float) -> rb.WeightedSample:
     alive = np.flatnonzero(cloud.weights)
     scores, states = cloud.scores[alive], cloud.sampler.states(cloud.points[alive])
     shares = cloud.weights[alive] / cloud.weights.sum()

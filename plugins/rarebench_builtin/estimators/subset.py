@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -27,6 +27,7 @@ class Subset(Builtin):
         move: The proposal; see ``rb.Sampler``.
         moves: The Metropolis moves from one point of a chain to the next.
         step: The proposal's size. Unset, it adapts.
+        keep: ``scores`` keeps every level's scores, for tail curves and quantiles.
     """
 
     particles: Count | None = None
@@ -34,7 +35,9 @@ class Subset(Builtin):
     move: Move | None = None
     moves: Count = 1
     step: Step | None = None
+    keep: Literal["nothing", "scores"] = "nothing"
 
+    family = "adaptive splitting"
     supports = (rb.StaticModel, rb.HorizonModel)
 
     @property
@@ -54,9 +57,12 @@ class Subset(Builtin):
         points, scores = sampler.draw(n)
         families, log_p = Families(n), 0.0
         levels: list[float] = []
+        left: list[tuple[Floats, float]] = []
         while (level := min(self._next_level(scores), model.threshold)) < model.threshold:
             kept = scores >= level
             seeds = np.flatnonzero(kept)
+            if self.keep == "scores":
+                left.append((scores[~kept], log_p))
             log_p += math.log(len(seeds) / n)
             levels.append(level)
             if log_p < LOG_FLOOR:
@@ -72,7 +78,18 @@ class Subset(Builtin):
             log_probability=log_p + math.log(arrived.mean()),
             rel_error=families.rel_error(arrived),
             diagnostics={"levels": levels},
+            sample=self._sample([*left, (scores, log_p)], model.threshold),
         )
+
+    def _sample(
+        self, layers: list[tuple[Floats, float]], threshold: float
+    ) -> rb.WeightedSample | None:
+        """The scores that each level left behind, weighted by the chance of reaching that level."""
+        if self.keep == "nothing":
+            return None
+        log_weights = [np.full(len(scores), log_p - math.log(self._n)) for scores, log_p in layers]
+        scores = np.concatenate([scores for scores, _ in layers])
+        return rb.WeightedSample(scores, np.concatenate(log_weights), threshold)
 
     def _next_level(self, scores: Floats) -> float:
         """The level that keeps nearest the aimed share, but not all; inf if all scores tie."""

@@ -17,6 +17,7 @@ class Ruin(rb.Compiled, rb.HittingModel):
     p: Chance = 0.1
     lower: Count = 1
     upper: Count = 10
+    time_limit: Count | None = None
     noise = rb.Uniform(1)
 
     @property
@@ -39,13 +40,25 @@ class Ruin(rb.Compiled, rb.HittingModel):
         move = np.where(up, 1.0, -1.0)
         return x + move[:, None], -max(self._log_odds, 0) * move
 
-    def exact(self) -> float:
-        return math.exp(self.log_exact())
+    def exact(self) -> float | None:
+        log_exact = self.log_exact()
+        return None if log_exact is None else math.exp(log_exact)
 
-    def log_exact(self) -> float:
+    def log_exact(self) -> float | None:
         """ln of (r^lower − 1) / (r^(lower + upper) − 1), where r = (1 − p) / p."""
         log_r, span = self._log_odds, self.lower + self.upper
+        if self.time_limit is not None:
+            return self._log_in_time(self.time_limit) if self.time_limit * span <= 1e7 else None
         if log_r == 0:
             return math.log(self.lower / span)
         ratio = math.expm1(-abs(log_r) * self.lower) / math.expm1(-abs(log_r) * span)
         return math.log(ratio) - max(log_r, 0) * self.upper
+
+    def _log_in_time(self, steps: int) -> float:
+        """ln P(arrive within ``steps``), by a recursion on the steps left."""
+        chances = np.full(self.lower + self.upper + 1, -math.inf)
+        chances[-1] = 0.0
+        up, down = math.log(self.p), math.log1p(-self.p)
+        for _ in range(steps):
+            chances[1:-1] = np.logaddexp(up + chances[2:], down + chances[:-2])
+        return float(chances[self.lower])

@@ -33,7 +33,7 @@ def grid_move(
         shifted = cloud.points[who]
         shifted[:, :dim] += shifts[window[who, where], None]
         scores[who, window[who, where]] = space.scores(shifted)
-        return window
+        return np.asarray(window)
 
     near = score_around(np.full(n, centre), reach)
     chances = log_prior[rows, near] + target.log_g(scores[rows, near])

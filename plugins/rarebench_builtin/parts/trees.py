@@ -42,6 +42,8 @@ class Trees(Builtin):
     factor: Annotated[float | tuple[float, ...], rb.Between(1, 1e15)] | None = None
     forecast: Table | None = None
 
+    family = "fixed splitting"
+
     def __post_init__(self) -> None:
         super().__post_init__()
         require_rising("levels", self.levels)

@@ -47,7 +47,9 @@ def _backwards(lefts: list[int], features: list[Floats]) -> Table:
     unit = float(target.std())
     rows, variance = [], 1e-12
     for left, columns in zip(lefts[1:], features[1:], strict=True):
-        spreads = np.where(np.ptp(columns, axis=0) > 0, columns.std(axis=0), math.inf)
+        # A column that varies by rounding alone is a constant.
+        varies = np.ptp(columns, axis=0) > 1e-11 * np.abs(columns).max(axis=0)
+        spreads = np.where(varies, columns.std(axis=0), math.inf)
         scaled = (columns - columns.mean(axis=0)) / spreads
         gram = np.einsum("ij,ik->jk", scaled, scaled) / len(target)
         moments = np.einsum("ij,i->j", scaled, target - target.mean()) / len(target)

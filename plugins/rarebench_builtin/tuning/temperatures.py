@@ -40,7 +40,7 @@ def _kept(cloud: Cloud, target: Target) -> float:
 
 
 def _next_sharpness(cloud: Cloud) -> float | None:
-    """Bracket the rise from the scores' own spread, then bisect. None if no rise tells them apart."""
+    """Bracket the rise from the scores' spread, then bisect. None if no rise tells them apart."""
     now, finite = cloud.target.sharpness, cloud.scores[np.isfinite(cloud.scores)]
     spread = float(np.ptp(finite)) if len(finite) else 0.0
     if not 0 < spread < math.inf:

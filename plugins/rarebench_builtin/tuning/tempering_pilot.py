@@ -9,6 +9,7 @@ import numpy as np
 import rarebench as rb
 from rarebench_builtin.hints import Floats, Move, Numbers
 from rarebench_builtin.parts.cloud import Cloud, Target, ess_share
+from rarebench_builtin.tuning.centre import pull_along, trusted_mean
 from rarebench_builtin.tuning.rounding import significant
 from rarebench_builtin.tuning.survey import mix
 from rarebench_builtin.tuning.temperatures import adaptive_targets
@@ -25,6 +26,12 @@ class Plan(NamedTuple):
     moves: int
 
 
+def rehearsal_size(model: rb.Model, budget: float | None) -> int:
+    """Particles for a run of some thirty sweeps that costs about the budget."""
+    cost = max(rb.simulator(model).steps, 1)
+    return int(np.clip((budget or 400_000) / cost / 30, 200, 1000))
+
+
 def rehearse(
     model: Any,
     rng: np.random.Generator,
@@ -32,26 +39,22 @@ def rehearse(
     move: Move | None,
     alphas: Sequence[float] | None,
 ) -> Plan:
-    """Run through ``alphas``, or through adaptive ones, with moves that adapt as they go.
-
-    A tempered law lies far from the origin, where a Crank-Nicolson step must be tiny. Pulling
-    towards the particles' mean instead allows long steps again.
-    """
+    """Run through ``alphas``, or through adaptive ones, with moves that adapt as they go."""
     sampler = rb.Sampler(model, rng, move)
     sampler.step = 0.7
     dim = sampler.space.dim if sampler.space and sampler.kind == "pcn" else 0
-    cost = sampler.space.cost if sampler.space else 1
-    n = int(np.clip((budget or 400_000) / cost / 30, 200, 1000))
+    n = rehearsal_size(model, budget)
     cloud = Cloud(sampler, n, model.threshold)
     given = None if alphas is None else [Target(model.threshold, alpha) for alpha in alphas]
     total: Floats = np.zeros(dim)
-    rows, means, needs = [], [], []
+    rows: list[tuple[float, float, int]] = []
+    means, needs = [], []
     for target in adaptive_targets(cloud) if given is None else given:
         cloud.retarget(target, cloud.log_ratios(target))
         if ess_share(cloud.weights) < 0.8 or not rows:
-            means.append(np.average(cloud.points[:, :dim], axis=0, weights=cloud.weights))
+            means.append(trusted_mean(cloud))
             total += means[-1]
-            cloud.centre_moves(_pull(means[-1], total, n) * total)
+            cloud.centre_moves(pull_along(means[-1], total) * total)
             cloud.resample(systematic)
             needs.append(mix(sampler, cloud.points, cloud.scores, *target))
         rows.append((target.sharpness, significant(sampler.step, 2), len(means) - 1))
@@ -61,15 +64,6 @@ def rehearse(
         tuple(sorted({significant(alpha, 4) for alpha, _, _ in rows})),
         tuple(step for _, step, _ in rows),
         tuple(round(float(value), 3) + 0.0 for value in centre),
-        tuple(round(_pull(means[index], centre, n), 2) + 0.0 for _, _, index in rows),
+        tuple(round(pull_along(means[index], centre), 2) + 0.0 for _, _, index in rows),
         math.ceil(np.quantile(needs, 0.7)) if needs else 1,
     )
-
-
-def _pull(mean: Floats, direction: Floats, n: int) -> float:
-    """The mean's part along ``direction``, shrunk by the share of it that could be noise."""
-    squared = float(np.square(mean).sum())
-    if not squared or not direction.any():
-        return 0.0
-    trust = max(0.0, 1 - 4 * len(mean) / n / squared)
-    return trust * float((mean * direction).sum() / np.square(direction).sum())

@@ -1,0 +1,38 @@
+"""Choose among a few settings of one estimator by short runs."""
+
+import math
+from collections.abc import Sequence
+from typing import TypeVar
+
+import numpy as np
+
+import rarebench as rb
+
+E = TypeVar("E", bound=rb.Estimator)
+
+_RUNS = 6
+
+
+def steadiest(rivals: Sequence[E], model: rb.Model, rng: np.random.Generator) -> int:
+    """The index of the rival with the least squared error of ln p̂ for its calls.
+
+    A setting that fails usually comes out too low while it looks precise, so its shortfall from
+    the best of the others counts as error too.
+    """
+    measured = []
+    for rival in rivals:
+        before = rb.calls_made(model)
+        runs = [rival.run(model, rng) for _ in range(_RUNS)]
+        calls = rb.calls_made(model) - before
+        if any(run.rel_error is None for run in runs):
+            measured.append((-math.inf, math.inf, calls))
+            continue
+        logs = [run.log_probability for run in runs]
+        own = np.mean([math.log1p((run.rel_error or 0.0) ** 2) for run in runs])
+        measured.append((float(np.mean(logs)), float(2 * own + np.var(logs, ddof=1)) / 3, calls))
+    surely = max(mean - 2 * math.sqrt(variance / _RUNS) for mean, variance, _ in measured)
+    work = [
+        (variance + max(surely - mean, 0.0) ** 2) * calls if variance < math.inf else math.inf
+        for mean, variance, calls in measured
+    ]
+    return int(np.argmin(work))

@@ -1,0 +1,1 @@
+"""One probability with an honest interval: race the estimators, run the winner, cross-check it."""

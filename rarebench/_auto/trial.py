@@ -1,0 +1,107 @@
+"""One estimator at one budget: its tuning and its runs so far."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from rarebench._auto.allowance import Allowance
+from rarebench._core.estimator import Estimator
+from rarebench._core.loading import Loaded
+from rarebench._core.models import Model
+from rarebench._core.replicate import generator, replicate, tune
+from rarebench._stats.assessment import Assessment, assess
+
+#: Two methods whose means differ by less than this share of the target error agree.
+NEGLIGIBLE = 0.2
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What every trial of one estimate shares."""
+
+    model: Model
+    seed: int
+    allowance: Allowance
+
+
+@dataclass(eq=False)
+class Trial:
+    """``purpose`` keys the random streams, so trials with different purposes are independent."""
+
+    setting: Setting
+    method: Loaded
+    budget: float
+    purpose: str
+    tuned: Estimator | None = None
+    logs: list[float] = field(default_factory=list)
+    own_errors: list[float] = field(default_factory=list)
+    calls: int = 0
+    seconds: float = 0.0
+
+    @property
+    def name(self) -> str:
+        return self.method.head
+
+    @property
+    def family(self) -> str:
+        return self.method.instance.family or self.name
+
+    def run(self, count: int) -> None:
+        """Tune if that is still to do, then add ``count`` runs."""
+        model, seed, allowance = self.setting.model, self.setting.seed, self.setting.allowance
+        identity = f"{self.purpose} {self.method.spec()} {self.budget:g}"
+        if self.tuned is None:
+            allowance.begin_run()
+            pilot = generator(seed, identity, None)
+            self.tuned = tune(model, self.method.instance, pilot, self.budget).estimator
+        for _ in range(count):
+            allowance.begin_run()
+            run = replicate(model, self.tuned, generator(seed, identity, len(self.logs)))
+            self.logs.append(run.estimate.log_probability)
+            self.calls += run.calls
+            self.seconds += run.cpu_seconds
+            if run.estimate.rel_error is not None:
+                self.own_errors.append(run.estimate.rel_error)
+
+    def afresh(self, purpose: str, budget: float) -> "Trial":
+        """The same method on new streams. It keeps its tuning unless the budget doubles."""
+        if budget < 2 * self.budget:
+            return Trial(self.setting, self.method, self.budget, purpose, self.tuned)
+        return Trial(self.setting, self.method, budget, purpose)
+
+    @property
+    def sample(self) -> Assessment:
+        return assess(self.logs)
+
+    @property
+    def spread(self) -> float:
+        """One run's relative error. A few runs may agree by luck, so their own errors count too."""
+        seen = self.sample.rel_error
+        if not self.own_errors or seen == math.inf:
+            return seen
+        own = float(np.mean(np.square(np.minimum(self.own_errors, 1e3))))
+        trust = len(self.logs) / (len(self.logs) + 16)
+        return math.sqrt(trust * seen**2 + (1 - trust) * own)
+
+    @property
+    def error(self) -> float:
+        """The relative error of the mean."""
+        return self.spread / math.sqrt(max(len(self.logs), 1))
+
+    @property
+    def work(self) -> float:
+        """The calls that would give a relative error of 1. A wide spread is surely understated."""
+        variance = self.spread**2
+        return variance * (1 + variance) * max(self.calls / max(len(self.logs), 1), 1.0)
+
+    def falls_short_of(self, other: "Trial", tolerance: float) -> bool:
+        """Whether this mean lies below the other's, beyond doubt and by more than ``tolerance``."""
+        if not (other.sample.hits and other.error < 0.5):
+            return False
+        if not self.sample.hits:
+            return True
+        gap = other.sample.log_mean - self.sample.log_mean
+        # The quantile widens as Student's does when either side has few runs.
+        quantile = 3.3 * (1 + 4 / min(len(self.logs), len(other.logs)))
+        return gap > max(quantile * math.hypot(self.error, other.error), tolerance)
