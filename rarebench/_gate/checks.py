@@ -120,7 +120,8 @@ def _speed(old: Cell, new: Cell, alpha: float) -> Finding | None:
         seconds, calls = _log_mean(cell.costs["seconds"]), _log_mean(_calls(cell))
         rates.append(Statistic(seconds.value - calls.value, seconds.influence - calls.influence))
     rise = change(rates[0], rates[1], 2 * alpha)
-    if rise.low <= 0 or rise.value <= math.log(SECONDS_TOLERANCE):
+    # A machine's load shifts all runs alike, so the whole interval must clear the tolerance.
+    if rise.low <= math.log(SECONDS_TOLERANCE):
         return None
     if min(old.sample.rel_error, new.sample.rel_error) > 0:
         # Dearer calls are no loss if so many fewer are surely needed.

@@ -133,7 +133,7 @@ def figures(cell: Cell) -> dict[str, Any]:
         "mean": exp(sample.log_mean),
         "calls": cell.cost("calls"),
         "cpu_seconds": cell.cost("seconds"),
-        "zero_share": 1 - sample.hits / n,
+        "zero_share": (n - sample.hits) / n,
         "tail_shape": sample.tail_shape,
     }
     held, given = cell.covered
