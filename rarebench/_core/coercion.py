@@ -14,6 +14,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 
 from rarebench._core.errors import InputError, unknown
+from rarebench._core.sources import load_object
 from rarebench._core.specs import format_value
 
 
@@ -39,6 +40,15 @@ class Between:
         if self.low == -math.inf:
             return f"{'below' if self.strict else 'at most'} {self.high:g}"
         return f"{'strictly ' if self.strict else ''}between {self.low:g} and {self.high:g}"
+
+
+class _NamedFunction(str):
+    """A function that is also the text that named it, so that a spec can be written again."""
+
+    function: Callable[..., Any]
+
+    def __call__(self, *arguments: Any, **options: Any) -> Any:
+        return self.function(*arguments, **options)
 
 
 class _MismatchError(Exception):
@@ -84,9 +94,21 @@ def _convert(name: str, value: Any, hint: Any) -> Any:
             raise _MismatchError("a list of numbers such as [1,2,3]") from None
     if (origin or hint) in (tuple, list, Sequence):
         return _sequence(name, value, origin or hint, arguments)
-    if (origin or hint) is Callable and not callable(value):
-        raise _MismatchError("a function")
+    if (origin or hint) is Callable:
+        return _function(value)
     return _scalar(value, hint)
+
+
+def _function(value: Any) -> Any:
+    """The function itself, or the one that ``file.py:function`` or ``module:function`` names."""
+    if type(value) is str and ":" in value:
+        source, _, name = value.rpartition(":")
+        if name.isidentifier() and callable(function := load_object(source, name)):
+            value = _NamedFunction(value)
+            value.function = function
+    if not callable(value):
+        raise _MismatchError("a function, such as file.py:name")
+    return value
 
 
 def _word(value: Any) -> str:
@@ -97,7 +119,7 @@ def _choose(name: str, value: Any, options: dict[str, Any]) -> Any:
     """The option that is spelt like the value. A spec's ``none`` fits the word as well as None."""
     if _word(value) in options:
         return options[_word(value)]
-    if isinstance(value, str):
+    if isinstance(value, str) and ":" not in value:
         raise unknown(name, value, options)
     raise _MismatchError("one of " + ", ".join(options))
 

@@ -28,7 +28,7 @@ __all__ = [
 REQUIRED: Any = inspect.Parameter.empty
 
 # Class attributes that belong to the interface.
-_RESERVED = ("reference", "min_particles", "supports", "inputs", "noise", "move", "twist")
+_RESERVED = ("reference", "min_particles", "family", "supports", "inputs", "noise", "move", "twist")
 
 
 T = TypeVar("T")

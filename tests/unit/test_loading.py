@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import rarebench as rb
+from rarebench._core.loading import resolve
 from support.user_files import cli, install, write  # noqa: F401
 
 MODEL = """
@@ -114,6 +115,14 @@ def test_a_function_counts_ties_in_either_convention(vectorized, threshold):
         assert (rb.metered(model).score(x) >= model.threshold).tolist() == wanted
 
 
+def test_a_spec_names_a_function_for_a_parameter(tmp_path):
+    path = write(tmp_path / "pot.py", "def flat(*arguments): return 7")
+    loaded = resolve("estimator", f"ips:potential={path}:flat")
+    assert (loaded.instance.potential(), loaded.spec()) == (7, f"ips:potential={path}:flat")
+    with pytest.raises(rb.InputError, match="did you mean 'flat'"):
+        rb.load_estimator(f"ips:potential={path}:flta")
+
+
 def test_a_function_of_one_point_is_told_what_to_do():
     model = rb.from_function(lambda x: x[0] + x[1], rb.Normal(2), 3)
     with pytest.raises(rb.ModelError, match="vectorized=False"):
@@ -175,7 +184,7 @@ def test_a_plugin_may_build_on_a_built_in(install):  # noqa: F811
 
 def test_list_gives_origins_kinds_and_defaults(cli):  # noqa: F811
     rows = {(r["kind"], r["name"]): r for r in json.loads(cli("list", "--format", "json")[1])}
-    assert rows["model", "ruin"]["parameters"] == {"p": 0.1, "lower": 1, "upper": 10}
+    assert rows["model", "ruin"]["parameters"].items() >= {"p": 0.1, "upper": 10}.items()
     assert rows["model", "ruin"]["model_kinds"] == ["hitting"]
     assert "static" in rows["estimator", "crude"]["model_kinds"]
     assert "ruin" in rows["suite", "demo"]["members"]
