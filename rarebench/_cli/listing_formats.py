@@ -1,7 +1,5 @@
 """Write the list of plugins in each format."""
 
-import csv
-import html
 import itertools
 import json
 import math
@@ -16,7 +14,8 @@ from rarebench._core.catalogue import Description
 from rarebench._core.models import KINDS
 from rarebench._core.params import REQUIRED
 from rarebench._core.specs import format_value
-from rarebench._report.escape import encodable, for_csv, for_latex, for_markdown, plain
+from rarebench._report.escape import encodable, plain
+from rarebench._report.grid import render_grid
 
 _HEADER = ["kind", "name", "origin", "model kinds", "parameters", "description"]
 _LONGEST_VALUE = 40
@@ -25,16 +24,12 @@ _MOST_MEMBERS = 8
 
 def show(rows: list[Description], format: str) -> None:
     """Write the rows to standard output."""
-    grid = [_HEADER, *map(_cells, rows)]
     if format == "table":
         _show_table(rows)
     elif format == "json":
         print(json.dumps([_as_json(row) for row in rows], indent=2, allow_nan=False))
-    elif format == "csv":
-        safe = [[_printable(for_csv(cell)) for cell in line] for line in grid]
-        csv.writer(sys.stdout, lineterminator="\n").writerows(safe)
     else:
-        print(_printable({"markdown": _markdown, "latex": _latex, "html": _html}[format](grid)))
+        print(_printable(render_grid([_HEADER, *map(_cells, rows)], format)), end="")
 
 
 def _printable(text: str) -> str:
@@ -72,26 +67,6 @@ def _json_value(value: Any) -> Any:
     return format_value(value)
 
 
-def _markdown(grid: list[list[str]]) -> str:
-    lines = ["| " + " | ".join(map(for_markdown, line)) + " |" for line in grid]
-    return "\n".join([lines[0], "|---" * len(_HEADER) + "|", *lines[1:]])
-
-
-def _latex(grid: list[list[str]]) -> str:
-    lines = [" & ".join(map(for_latex, line)) + r" \\" for line in grid]
-    start = r"\begin{tabular}{llllp{4cm}p{5cm}}"
-    return "\n".join([start, lines[0], r"\hline", *lines[1:], r"\end{tabular}"])
-
-
-def _html(grid: list[list[str]]) -> str:
-    lines = ["<table>"]
-    for line in grid:
-        tag = "th" if line is _HEADER else "td"
-        cells = "".join(f"<{tag}>{html.escape(plain(cell))}</{tag}>" for cell in line)
-        lines.append(f"<tr>{cells}</tr>".encode("ascii", "xmlcharrefreplace").decode())
-    return "\n".join([*lines, "</table>"])
-
-
 def _text(words: str, style: str = "") -> Text:
     return Text(_printable(plain(words)), style)
 
@@ -105,7 +80,7 @@ def _show_table(rows: list[Description]) -> None:
         section = list(group)
         kinds = any(row.model_kinds for row in section)
         table = Table(box=None, show_header=False, padding=(0, 0, 0, 2))
-        table.add_column(overflow="fold", max_width=20)
+        table.add_column(overflow="fold", max_width=28)
         if kinds:
             table.add_column(overflow="fold", max_width=8)
         table.add_column(overflow="fold")
