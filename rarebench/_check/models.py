@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from rarebench._check.extras import check_move, check_twist
 from rarebench._check.outcome import FindingError, Recorder
 from rarebench._check.purity import repeat
 from rarebench._check.value import check_value
@@ -39,6 +40,12 @@ def check_model(model: Model, seed: int, limits: Limits, record: Recorder) -> No
         if not isinstance(bound, StaticModel):
             _check_draws(bound, x[rows], t[rows], seed)
         record.ok("it all comes from rng or z, and each particle is handled by itself")
+    if isinstance(bound, StaticModel) and callable(getattr(bound, "move", None)):
+        with record.test("move"):
+            check_move(bound, x, seed, record)
+    elif not isinstance(bound, StaticModel) and hasattr(bound, "twist"):
+        with record.test("twist"):
+            check_twist(bound, x, t, seed, record)
     if record.result.passed:
         with record.test("probability"):
             check_value(bound, seed, record)

@@ -68,7 +68,8 @@ def _snapshot(owner: object) -> dict[str, Any]:
             for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
                 with contextlib.suppress(ValueError):
                     found[name] = cell.cell_contents
-    return {name: _frozen(value) for name, value in found.items()}
+    home = type(owner).__module__
+    return {name: _frozen(value, home) for name, value in found.items()}
 
 
 def _attributes(owner: object) -> dict[str, Any]:
@@ -77,8 +78,8 @@ def _attributes(owner: object) -> dict[str, Any]:
     return slots | getattr(owner, "__dict__", {})
 
 
-def _frozen(value: Any, depth: int = _DEEPEST) -> Any:
-    """A copy of the value's contents that can be compared."""
+def _frozen(value: Any, home: str = "", depth: int = _DEEPEST) -> Any:
+    """A copy of the value's contents that can be compared. ``home`` is the author's module."""
     if isinstance(value, int | float | complex | str | bytes | np.generic | itertools.count):
         return repr(value)
     if isinstance(value, np.ndarray):
@@ -88,8 +89,11 @@ def _frozen(value: Any, depth: int = _DEEPEST) -> Any:
     if depth == 0 or isinstance(value, type | ModuleType):
         return None
     if isinstance(value, Mapping):
-        return [(_frozen(key, 0), _frozen(item, depth - 1)) for key, item in value.items()]
+        return [
+            (_frozen(key, home, 0), _frozen(item, home, depth - 1)) for key, item in value.items()
+        ]
     if isinstance(value, list | tuple | set | deque):
-        return [_frozen(item, depth - 1) for item in value]
+        return [_frozen(item, home, depth - 1) for item in value]
     # The insides of a library's objects, such as a logger's cache, are not the author's state.
-    return _frozen(_attributes(value), depth) if dataclasses.is_dataclass(value) else None
+    own = dataclasses.is_dataclass(value) or type(value).__module__ in (home, "types")
+    return _frozen(_attributes(value), home, depth) if own else None

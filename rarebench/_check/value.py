@@ -8,8 +8,9 @@ from typing import Any
 
 from rarebench._check.outcome import FALSE_ALARM, FindingError, Recorder
 from rarebench._check.trial import FIRST_RUNS, Trial
-from rarebench._core.errors import ModelError
+from rarebench._core.errors import LimitError, ModelError
 from rarebench._core.loading import resolve
+from rarebench._core.metered import simulator
 from rarebench._core.registry import registered
 from rarebench._core.replicate import generator, tune
 from rarebench._core.truth import Truth, truth_of
@@ -21,6 +22,8 @@ _TRIALS, _LEAST_BUDGET = 1000, 20_000
 # A full trial gets a larger budget, so that one run has about this relative error.
 _AIM, _MOST_GROWTH = 0.2, 50.0
 _RUNS, _SECONDS = 128, 30.0
+# An estimator is dropped if its tuning, or one run, takes this many budgets.
+_OVERRUN = 500
 # A value is confirmed once the mean is this near, and doubted once it is past the slack.
 _NEAR, _SLACK = 0.1, 0.01
 
@@ -31,8 +34,9 @@ def check_value(model: Any, seed: int, record: Recorder) -> None:
     A model without a value is still run up to its event, where it may fail.
     """
     truth = truth_of(model._model)
+    budget = max(_LEAST_BUDGET, _TRIALS * trial_cost(model, generator(seed, "cost", None)))
     if truth is None or truth.log_probability == -math.inf:
-        trials = _pilots(model, Truth(0.0, 0.0, ""), seed, 4)
+        trials = _pilots(model, Truth(0.0, 0.0, ""), seed, budget, 4)
         hit = next((trial for trial in trials if trial.sample.hits), None)
         if truth is not None and hit is not None:
             raise FindingError(f"it is stated to be 0, but {hit.name} reached the event")
@@ -45,7 +49,7 @@ def check_value(model: Any, seed: int, record: Recorder) -> None:
     stated = f"the stated {_shown(truth.log_probability)}"
     doubters: list[Trial] = []
     others: list[Trial] = []
-    for trial in _trials(model, truth, seed):
+    for trial in _trials(model, truth, seed, budget):
         if _doubts(trial):
             doubters.append(trial)
         elif trial.sample.reliable and trial.within(_NEAR):
@@ -97,9 +101,8 @@ def _settled(trial: Trial) -> bool:
     return trial.within(_NEAR) or _doubts(trial)
 
 
-def _pilots(model: Any, truth: Truth, seed: int, runs: int) -> Iterator[Trial]:
+def _pilots(model: Any, truth: Truth, seed: int, budget: float, runs: int) -> Iterator[Trial]:
     """A short trial of each estimator that applies."""
-    budget = max(_LEAST_BUDGET, _TRIALS * trial_cost(model, generator(seed, "cost", None)))
     deadline = time.process_time() + _SECONDS
     for name in registered("estimator"):
         if time.process_time() < deadline and (
@@ -108,18 +111,17 @@ def _pilots(model: Any, truth: Truth, seed: int, runs: int) -> Iterator[Trial]:
             yield trial
 
 
-def _trials(model: Any, truth: Truth, seed: int) -> Iterator[Trial]:
+def _trials(model: Any, truth: Truth, seed: int, budget: float) -> Iterator[Trial]:
     """Full trials: of each estimator whose pilot is accurate, and then of the best of the rest."""
 
     def full(pilot: Trial) -> Trial:
         if pilot.sample.reliable and _settled(pilot):
             return pilot
         growth = min(max((pilot.sample.rel_error / _AIM) ** 2, 1.0), _MOST_GROWTH)
-        budget = growth * max(pilot.calls / pilot.sample.n, 1.0)
-        return _try(model, pilot.name, truth, seed + 1, budget, _RUNS) or pilot
+        return _try(model, pilot.name, truth, seed + 1, growth * budget, _RUNS) or pilot
 
     noisy = []
-    for pilot in _pilots(model, truth, seed, FIRST_RUNS):
+    for pilot in _pilots(model, truth, seed, budget, FIRST_RUNS):
         if pilot.sample.rel_error < 2 * _AIM:
             yield full(pilot)
         elif pilot.sample.hits:
@@ -129,6 +131,13 @@ def _trials(model: Any, truth: Truth, seed: int) -> Iterator[Trial]:
 
 def _try(model: Any, name: str, truth: Truth, seed: int, budget: float, runs: int) -> Trial | None:
     """A trial, or None if the estimator does not apply or fails by its own fault."""
+    meter = simulator(model).meter
+
+    def stop_a_runaway() -> None:
+        if meter.calls > _OVERRUN * budget:
+            raise LimitError(f"{name} spent far more than its budget")
+
+    meter.watch = stop_a_runaway
     try:
         estimator = resolve("estimator", name).instance
         if estimator.unsupported(model) is None:
@@ -137,6 +146,8 @@ def _try(model: Any, name: str, truth: Truth, seed: int, budget: float, runs: in
     except Exception as error:
         if _comes_from(model._model, error):
             raise
+    finally:
+        meter.watch = None
     return None
 
 

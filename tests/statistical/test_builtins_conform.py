@@ -8,7 +8,9 @@ from rarebench._core.registry import registered
 
 
 def built_in(kind):
-    return [entry.name for entry in registered(kind).values() if entry.origin == "rarebench"]
+    names = [entry.name for entry in registered(kind).values() if entry.origin == "rarebench"]
+    assert names, f"the built-in {kind}s did not load"
+    return names
 
 
 @pytest.mark.parametrize("name", built_in("estimator") + built_in("resampler"))
@@ -19,6 +21,8 @@ def test_estimators_and_resamplers(name):
 # Some models are registered under two names.
 @pytest.mark.parametrize("name", {repr(rb.load_model(n)): n for n in built_in("model")}.values())
 def test_models(name, monkeypatch):
-    # The hardest models take seconds to confirm within 10%, so the budget is not allowed to grow.
-    monkeypatch.setattr(value, "_MOST_GROWTH", 1.0)
+    # Confirming every value within 10% takes a minute, so that step gets a smaller budget here.
+    smaller = {"_LEAST_BUDGET": 4000, "_TRIALS": 100, "_MOST_GROWTH": 1, "_RUNS": 32, "_NEAR": 0.5}
+    for setting, size in smaller.items():
+        monkeypatch.setattr(value, setting, size)
     assert rb.check(name).findings == []

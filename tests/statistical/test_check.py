@@ -52,6 +52,15 @@ def counts_on_the_class(self, p, error):
     return rb.Estimate(p, error)
 
 
+class Tally:
+    count = 0
+
+
+def counts_in_a_helper(self, p, error):
+    self.tally.count += 1
+    return rb.Estimate(p, error)
+
+
 HISTORY = []
 
 
@@ -76,6 +85,10 @@ def strictly_above(self, model, rng):
 FAULTY_ESTIMATORS = {
     "counter on self": (reporting(counts_on_self), "state .* self.runs"),
     "counter on the class": (reporting(counts_on_the_class), "state .* Variant.runs"),
+    "counter in a helper": (
+        variant(Plain, __module__=__name__, tally=Tally(), report=counts_in_a_helper),
+        "state .* Variant.tally",
+    ),
     "global list": (variant(Plain, report=keeps_a_history), "state .* HISTORY"),
     "warm start": (reporting(keeps_its_first_run), "depends on the runs before"),
     "numpy": (drawing_from(lambda _: np.random.default_rng(np.random.randint(9**9))), "NumPy's"),  # noqa: NPY002
@@ -201,7 +214,32 @@ def fixed(size):
     return np.random.default_rng(1).random(size)
 
 
+def twisting(log_ratio):
+    def twist(self, x, t, rng):
+        move = np.where(rng.random(x.shape) < 0.7, 1, -1)
+        return x + move, log_ratio * move[:, 0]
+
+    return variant(Queue, twist=twist)
+
+
+def moving(keep):
+    return variant(
+        rb.StaticModel,
+        inputs=rb.Normal(2),
+        threshold=1,
+        score=lambda s, x: x[:, 0],
+        move=lambda s, x, rng: keep * x + 0.6 * rng.normal(size=x.shape),
+    )
+
+
+def test_a_right_twist_and_a_right_move_pass():
+    assert rb.check(twisting(math.log(3 / 7))).outcomes[2][:2] == ("twist", "ok")
+    assert rb.check(moving(0.8)).outcomes[2][:2] == ("move", "ok")
+
+
 FAULTY_MODELS = {
+    "inverted twist": (twisting(math.log(7 / 3)), "dP/dQ over one step is 1.7"),
+    "plain random walk": (moving(1.0), "change the distribution"),
     "advance": (variant(Queue, advance=lambda s, x, t, z: x + z - fresh(x.shape)), "advance gave"),
     "score": (variant(Queue, score=lambda s, x: x[:, 0] + fresh(len(x))), "score gave different"),
     "global": (stepping(lambda size, _: np.random.random(size)), "step uses NumPy's"),  # noqa: NPY002
@@ -220,7 +258,7 @@ FAULTY_MODELS = {
     "incomplete": (variant(rb.HittingModel), "does not define initial"),
     "wrong value": (Queue(error=1.2), "1[67]% below the stated"),
     "wrong rare value": (Queue(threshold=13, error=0.5), "above the stated|times the stated"),
-    "high rare value": (Queue(threshold=13, error=7 / 3), "below the stated"),
+    "high rare value": (Queue(threshold=11, error=7 / 3), "below the stated"),
     "zero": (Queue(error=0), "stated to be 0"),
 }
 

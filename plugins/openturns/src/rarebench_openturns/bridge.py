@@ -1,5 +1,8 @@
 """Run an OpenTURNS simulation algorithm on a rarebench model."""
 
+# OpenTURNS fills its namespace at run time.
+# mypy: disable-error-code="attr-defined"
+
 import math
 from collections.abc import Callable
 from typing import Any

@@ -1,5 +1,8 @@
 """OpenTURNS's estimators, with its default settings."""
 
+# OpenTURNS fills its namespace at run time.
+# mypy: disable-error-code="attr-defined"
+
 import math
 from dataclasses import dataclass
 from typing import Annotated, Any
