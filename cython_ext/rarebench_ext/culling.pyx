@@ -8,6 +8,7 @@ from libc.math cimport INFINITY, log1p
 from libc.stdint cimport int64_t
 
 from rarebench_ext.replicas cimport Replicas
+from rarebench_ext.selection cimport select
 from rarebench_ext.stream cimport Stream
 
 
@@ -29,7 +30,7 @@ cdef class Culling:
     cdef bint heap
     # The survivors come first in `order`. As a heap it has the lowest level on top.
     cdef int64_t[::1] order, parents, first
-    cdef double[::1] levels
+    cdef double[::1] levels, room
     cdef double[:, ::1] log
     cdef readonly double log_share, least_variance, level
     cdef readonly int64_t iterations, killed
@@ -43,6 +44,7 @@ cdef class Culling:
             raise ValueError(f"kill must be between 1 and {self.n}")
         self.heap = 64 * kill < self.n or kill < 4
         self.order = np.argsort(self.levels) if self.heap else np.empty(self.n, dtype=np.int64)
+        self.room = np.empty(self.n)
         self.parents = np.empty(self.n, dtype=np.int64)
         self.first = np.arange(self.n, dtype=np.int64)
         self.log = np.empty((self.n if keep else 0, 2))
@@ -125,8 +127,7 @@ cdef class Culling:
         """The same as ``pop_lowest``, by a partition."""
         cdef Py_ssize_t i, front = 0, back = self.n - 1
         cdef bint dies
-        with gil:
-            self.level = np.partition(self.levels, self.kill - 1)[self.kill - 1]
+        self.level = select(&self.levels[0], &self.room[0], self.n, self.kill - 1)
         if self.level >= self.replicas.goal:
             return 0
         for i in range(self.n):

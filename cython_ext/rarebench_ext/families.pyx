@@ -10,7 +10,7 @@ import numpy as np
 
 cimport cython
 from libc.math cimport expm1, log1p, sqrt
-from libc.stdint cimport int64_t, uint64_t
+from libc.stdint cimport int64_t
 from libc.string cimport memset
 
 from rarebench_ext.simd cimport vec
@@ -19,6 +19,17 @@ from rarebench_ext.simd cimport vec
 # should. Their variance is then banked, and each particle founds a new family.
 cdef double FEW_FAMILIES = 30.0
 cdef Py_ssize_t OLD = 16
+
+
+cdef inline void add_by_family(double* sums, const int* founders, const double* values,
+                               Py_ssize_t stride, double scale, Py_ssize_t n) noexcept nogil:
+    """Kin sit side by side, so four distant places take turns to keep the sums from waiting."""
+    cdef Py_ssize_t i, k, quarter = n // 4
+    for i in range(quarter):
+        for k in range(4):
+            sums[founders[i + k * quarter]] += values[(i + k * quarter) * stride] * scale
+    for i in range(4 * quarter, n):
+        sums[founders[i]] += values[i * stride] * scale
 
 
 @cython.final
@@ -49,11 +60,9 @@ cdef class Families:
         """Put each family's share of ``weights`` in ``sums``, and return the sum of squares."""
         if weights.shape[0] != self.n:
             raise ValueError(f"expected {self.n} weights, not {weights.shape[0]}")
-        cdef double scale = 1.0 / vec.total(&weights[0], self.n)
-        cdef Py_ssize_t i
         memset(&self.sums[0], 0, self.count * sizeof(double))
-        for i in range(self.n):
-            self.sums[self.founders[i]] += weights[i] * scale
+        add_by_family(&self.sums[0], &self.founders[0], &weights[0], 1,
+                      1.0 / vec.total(&weights[0], self.n), self.n)
         return self.squares()
 
     cdef double squares(self) noexcept:
@@ -77,17 +86,17 @@ cdef class Families:
             self.spare = np.empty(n, dtype=np.intc)
         cdef const int* old = &self.founders[0]
         cdef int* new = &self.spare[0]
-        cdef uint64_t parents = self.n
+        cdef const int64_t* parents = &ancestors[0]
+        cdef double one = 1.0
+        if n == 0 or not vec.all_below(parents, self.n, n):
+            raise IndexError(f"an ancestor is not among the {self.n} particles")
         for j in range(n):
-            if <uint64_t>ancestors[j] >= parents:
-                raise IndexError(f"the ancestor {ancestors[j]} is not among {parents} particles")
-            new[j] = old[ancestors[j]]
+            new[j] = old[parents[j]]
         self.founders, self.spare = self.spare, self.founders
         self.n = n
         self.age += 1
         if measure:
-            for j in range(n):
-                self.sums[new[j]] -= 1.0 / n
+            add_by_family(&self.sums[0], new, &one, 0, -1.0 / n, n)
             self.noise = self.squares() / max(1.0 - concentration, 0.1)
         self.neutral += self.noise
 

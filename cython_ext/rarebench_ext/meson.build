@@ -39,6 +39,7 @@ modules = [
   'proposals',
   'replicas',
   'resampling',
+  'selection',
   'simd',
   'simulator',
   'space',

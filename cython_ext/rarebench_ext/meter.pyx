@@ -5,6 +5,20 @@ from cpython.exc cimport PyErr_CheckSignals
 
 from rarebench_ext.errors import over_limit
 
+cdef extern from *:
+    """
+    #include <stdlib.h>
+    static void keep_freed_memory(void) {
+        void *volatile block = malloc(30 << 20);
+        free(block);
+    }
+    """
+    void keep_freed_memory()
+
+# Once glibc has seen one large block freed, it keeps freed memory up to about that size instead of
+# returning it. Each replication then reuses the last one's pages, rather than fault in new ones.
+keep_freed_memory()
+
 cdef enum:
     POLL_EVERY = 1 << 16
 

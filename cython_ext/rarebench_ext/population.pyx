@@ -4,13 +4,14 @@ import numpy as np
 
 cimport cython
 from libc.math cimport INFINITY
-from libc.stdint cimport int64_t, uint64_t
-from libc.string cimport memset
+from libc.stdint cimport int64_t
+from libc.string cimport memcpy, memset
 
 from rarebench_ext.lattice cimport Lattice
 from rarebench_ext.simd cimport vec
 from rarebench_ext.simulator cimport SURVIVAL, Simulator
 from rarebench_ext.stream cimport Stream
+from rarebench_ext.walker cimport copy_row
 from rarebench_ext.weights cimport exponentiate
 
 
@@ -19,27 +20,29 @@ cdef class Population:
     """n particles of a horizon or survival model.
 
     Each carries its potential U. A step's weight is exp(U' - U), times the survival chance, times
-    dP/dQ if the chain is twisted. V is the score, or the importance if ``guided``. With ``qmc``
-    the particles take their noise from a lattice, in the order that ``sort`` gave them.
+    dP/dQ if the chain is twisted. V is the score, or the importance if ``guided``. Given a
+    ``forecast``, it is -min(forecast[t] @ [1, score, *x], 0)^2 / 2 at time t. With ``qmc`` the
+    particles take their noise from a lattice, in the order that ``sort`` gave them.
     """
 
     cdef Simulator simulator
     cdef Stream stream
     cdef Lattice lattice
-    cdef bint guided
+    cdef bint guided, foreseen, uses_state
+    cdef const double[:, ::1] forecast
     cdef Py_ssize_t n
     cdef readonly int64_t time
     # The current generation is [side]; the next is gathered into the other half.
     cdef int side
     cdef double[:, :, ::1] x
     cdef double[:, ::1] u
-    cdef double[::1] w, keys, values, noise
+    cdef double[::1] w, keys, values, scratch, noise
     cdef int64_t[::1] clocks
     # Log weights after a step, and weights after ``normalise``.
     cdef readonly object weights
 
     def __init__(self, Simulator simulator not None, Py_ssize_t n, Stream stream not None,
-                 bint guided, bint qmc):
+                 bint guided, bint qmc, forecast=None):
         simulator.meter.reserve(<double>n * (2 * simulator.dim + 6 + 3 * qmc))
         self.simulator, self.stream, self.n, self.guided = simulator, stream, n, guided
         states = np.empty((2, n, simulator.dim))
@@ -50,6 +53,12 @@ cdef class Population:
         self.w = self.weights
         self.values = np.empty(simulator.block)
         self.clocks = np.empty(simulator.block, dtype=np.int64)
+        if forecast is not None:
+            if np.shape(forecast) != (simulator.steps + 1, 2 + simulator.dim):
+                raise ValueError("the forecast needs a row for each time")
+            self.forecast, self.foreseen = forecast, True
+            self.uses_state = forecast[:, 2:].any()
+            self.scratch = np.empty(simulator.block)
         if qmc:
             self.lattice = Lattice(simulator.noise_dim, n)
             self.keys = np.zeros(n)
@@ -93,23 +102,21 @@ cdef class Population:
         self.time += 1
 
     cdef int gather(self, const int64_t* parents, Py_ssize_t first, Py_ssize_t n) except -1 nogil:
-        cdef Py_ssize_t i, j, dim = self.simulator.dim
+        cdef Py_ssize_t i, dim = self.simulator.dim
         cdef const double* old_x = &self.x[1 - self.side, 0, 0]
         cdef const double* old_u = &self.u[1 - self.side, 0]
         cdef double* x = &self.x[self.side, first, 0]
         cdef double* u = &self.u[self.side, first]
-        cdef uint64_t parent, count = self.n
-        for i in range(n):
-            parent = parents[i]
-            if parent >= count:
-                with gil:
-                    raise IndexError(f"the ancestor {parents[i]} is not among {count} particles")
-            u[i] = old_u[parent]
-            if dim == 1:
-                x[i] = old_x[parent]
-            else:
-                for j in range(dim):
-                    x[i * dim + j] = old_x[parent * dim + j]
+        if not vec.all_below(parents, self.n, n):
+            with gil:
+                raise IndexError(f"an ancestor is not among the {self.n} particles")
+        if dim == 1:
+            for i in range(n):
+                u[i], x[i] = old_u[parents[i]], old_x[parents[i]]
+        else:
+            for i in range(n):
+                u[i] = old_u[parents[i]]
+                copy_row(x + i * dim, old_x + parents[i] * dim, dim)
         return 0
 
     cdef int move(self, Py_ssize_t first, Py_ssize_t n) except -1 nogil:
@@ -117,10 +124,7 @@ cdef class Population:
         cdef double* x = &self.x[self.side, first, 0]
         cdef double* w = &self.w[first]
         cdef int64_t* t = &self.clocks[0]
-        cdef int64_t now = self.time
-        cdef Py_ssize_t i
-        for i in range(n):
-            t[i] = now
+        vec.set_clocks(t, self.time, n)
         memset(w, 0, n * sizeof(double))
         if self.lattice is None:
             return self.simulator.step(n, x, t, self.stream, w)
@@ -147,12 +151,21 @@ cdef class Population:
                     v[i] = x[i * self.simulator.dim]
             else:
                 self.simulator.score(n, x, v)
+        cdef const double* row = NULL
+        cdef double slope = 1.0
+        if self.foreseen and strength != 0.0:
+            row = &self.forecast[min(self.time + 1, self.simulator.steps), 0]
+            slope = row[1]
+            if self.uses_state:
+                vec.dot_rows(x, row + 2, self.simulator.dim, &self.scratch[0], n)
+                vec.axpby(slope, v, 1.0, &self.scratch[0], v, n)
+                slope = 1.0
         if self.lattice is not None:
-            for i in range(n):
-                self.keys[first + i] = v[i]
-        if strength == 0.0:
-            memset(v, 0, n * sizeof(double))
-        vec.tilt(v, memory, strength, u, w, n)
+            memcpy(&self.keys[first], v, n * sizeof(double))
+        if row:
+            vec.tilt_bell(v, row[0], slope, memory, strength, u, w, n)
+        else:
+            vec.tilt(v if strength != 0.0 else u, memory, strength, u, w, n)
         return 0
 
     def require_event(self):

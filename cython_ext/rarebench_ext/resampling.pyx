@@ -8,6 +8,7 @@ the other slots. The last parent with a positive weight takes up any rounding er
 import numpy as np
 
 cimport cython
+from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 from libc.string cimport memset
@@ -20,38 +21,50 @@ cdef enum:
     WINDOW = 512
 
 
+cdef object empty = np.empty, asarray = np.asarray, FLOAT = np.dtype(np.float64)
+cdef object INDEX = np.dtype(np.int64)
+
+
+cdef void* address(array) except NULL:
+    """The data of a C-ordered array, for as long as that lives. A memoryview costs more to make."""
+    cdef Py_buffer view
+    PyObject_GetBuffer(array, &view, PyBUF_SIMPLE)
+    cdef void* data = view.buf
+    PyBuffer_Release(&view)
+    return data
+
+
 @cython.final
 cdef class Draw:
     """Checked weights, and room for n ancestors with one spare slot."""
 
-    cdef const double[::1] weights
-    cdef int64_t[::1] slots
-    cdef object array
+    cdef object given, array
+    cdef const double* weights
+    cdef int64_t* slots
     # `m` counts the parents up to the last with a positive weight.
     cdef Py_ssize_t m, n
     cdef double top, scale
 
-    def __init__(self, weights, Py_ssize_t n):
-        given = np.asarray(weights, dtype=np.float64, order="C")
-        if given.ndim != 1 or given.size == 0 or n < 0:
+    def __cinit__(self, weights, Py_ssize_t n):
+        self.given = asarray(weights, FLOAT, "C")
+        if self.given.ndim != 1 or len(self.given) == 0 or n < 0:
             raise ValueError("a resampler needs a one-dimensional array of weights, and n >= 0")
-        self.weights = given
-        self.m, self.n = self.weights.shape[0], n
-        cdef Span span = vec.span(&self.weights[0], self.m)
+        self.weights, self.m, self.n = <double*>address(self.given), len(self.given), n
+        cdef Span span = vec.span(self.weights, self.m)
         if not (span.low >= 0.0 and 0.0 < span.high < INFINITY):
             raise ValueError("weights must be finite and non-negative, and not all zero")
         self.top = span.high
         if not 1e-100 < span.high < 1e100:
-            self.weights = given / span.high
-            self.top = 1.0
+            self.given = self.given / span.high
+            self.weights, self.top = <double*>address(self.given), 1.0
         while self.weights[self.m - 1] == 0.0:
             self.m -= 1
-        self.scale = n / vec.total(&self.weights[0], self.m)
-        self.array = np.empty(n + 1, dtype=np.int64)
-        self.slots = self.array
+        self.scale = n / vec.total(self.weights, self.m)
+        self.array = empty(n + 1, INDEX)
+        self.slots = <int64_t*>address(self.array)
 
     cdef int64_t* cleared(self) noexcept:
-        return <int64_t*>memset(&self.slots[0], 0, (self.n + 1) * sizeof(int64_t))
+        return <int64_t*>memset(self.slots, 0, (self.n + 1) * sizeof(int64_t))
 
     cdef object ancestors(self):
         return self.array[:self.n]
@@ -67,23 +80,29 @@ cdef void spread(int64_t* slots, Py_ssize_t n) noexcept nogil:
 
 def systematic(weights, Py_ssize_t n, rng):
     """One uniform places n evenly spaced points on the cumulative weights."""
-    cdef Draw draw = Draw(weights, n)
-    cdef const double* w = &draw.weights[0]
+    cdef Draw draw = Draw.__new__(Draw, weights, n)
+    cdef const double* w = draw.weights
     cdef int64_t* slots = draw.cleared()
-    cdef double offset = rng.random(), scale = draw.scale, total = 0.0
-    cdef Py_ssize_t i
-    for i in range(draw.m):
-        slots[min(<Py_ssize_t>(total * scale + offset), n)] = i
-        total += w[i]
+    cdef double reach = rng.random(), scale = draw.scale, one, two
+    cdef Py_ssize_t pair, i, m = draw.m
+    # Two parents a turn halve the chain of dependent sums.
+    for pair in range(m // 2):
+        i = 2 * pair
+        one, two = w[i] * scale, w[i + 1] * scale
+        slots[min(<Py_ssize_t>reach, n)] = i
+        slots[min(<Py_ssize_t>(reach + one), n)] = i + 1
+        reach += one + two
+    if m % 2:
+        slots[min(<Py_ssize_t>reach, n)] = m - 1
     spread(slots, n)
     return draw.ancestors()
 
 
 def stratified(weights, Py_ssize_t n, rng):
     """One independent point in each of n equal strata of the cumulative weights."""
-    cdef Draw draw = Draw(weights, n)
+    cdef Draw draw = Draw.__new__(Draw, weights, n)
     cdef Stream stream = Stream(rng)
-    cdef const double* w = &draw.weights[0]
+    cdef const double* w = draw.weights
     cdef int64_t* slots = draw.cleared()
     cdef double offsets[WINDOW]
     cdef double scale = draw.scale, total = 0.0, reach
@@ -100,14 +119,15 @@ def stratified(weights, Py_ssize_t n, rng):
     return draw.ancestors()
 
 
-cdef Py_ssize_t first_above(const double* ends, Py_ssize_t m, double point) noexcept nogil:
-    cdef Py_ssize_t low = 0, high = m - 1, middle
-    while low < high:
-        middle = (low + high) // 2
-        if point < ends[middle]:
-            high = middle
-        else:
-            low = middle + 1
+cdef Py_ssize_t points_among(Py_ssize_t first, const double* ends, Py_ssize_t m,
+                             const double* points, Py_ssize_t n) noexcept nogil:
+    """How many of the ``first`` smallest ends and points are points."""
+    cdef Py_ssize_t low = max(first - m + 1, 0), size = min(first, n) - low, half, passed
+    while size:
+        half = size // 2
+        passed = -<Py_ssize_t>(points[low + half] < ends[first - low - half - 1])
+        low += (size - half) & passed
+        size = half
     return low
 
 
@@ -121,31 +141,41 @@ cdef inline (Py_ssize_t, Py_ssize_t) merge_step(
 
 cdef void merge(const double* ends, Py_ssize_t m, const double* points, int64_t* out,
                 Py_ssize_t n) noexcept nogil:
-    """For each rising point, the first of the rising ends above it. The last end is infinite.
+    """For each of n rising points, the first of m rising ends above it.
 
-    Four merges run side by side, because each step waits for the one before it.
+    ``ends[m - 1]`` and ``points[n]`` are infinite, and ``out[n]`` is spare. Four quarters of the
+    merge run side by side, because each step waits for the one before it.
     """
-    cdef Py_ssize_t stop0 = n // 4, stop1 = n // 2, stop2 = stop0 + stop1, safe, _
-    cdef Py_ssize_t j0 = 0, j1 = stop0, j2 = stop1, j3 = stop2
-    cdef Py_ssize_t i0 = 0, i1 = first_above(ends, m, points[j1])
-    cdef Py_ssize_t i2 = first_above(ends, m, points[j2]), i3 = first_above(ends, m, points[j3])
-    while True:
-        safe = min(min(stop0 - j0, stop1 - j1), min(stop2 - j2, n - j3))
-        if safe == 0:
-            break
-        for _ in range(safe):
-            i0, j0 = merge_step(ends, points, out, i0, j0)
-            i1, j1 = merge_step(ends, points, out, i1, j1)
-            i2, j2 = merge_step(ends, points, out, i2, j2)
-            i3, j3 = merge_step(ends, points, out, i3, j3)
-    while j0 < stop0:
+    cdef Py_ssize_t quarter = (m - 1 + n) // 4, i, j, k, _
+    cdef Py_ssize_t starts[4]
+    for k in range(4):
+        starts[k] = points_among(k * quarter, ends, m, points, n)
+    cdef Py_ssize_t j0 = 0, j1 = starts[1], j2 = starts[2], j3 = starts[3]
+    cdef Py_ssize_t i0 = 0, i1 = quarter - j1, i2 = 2 * quarter - j2, i3 = 3 * quarter - j3
+    for _ in range(quarter):
         i0, j0 = merge_step(ends, points, out, i0, j0)
-    while j1 < stop1:
         i1, j1 = merge_step(ends, points, out, i1, j1)
-    while j2 < stop2:
         i2, j2 = merge_step(ends, points, out, i2, j2)
+        i3, j3 = merge_step(ends, points, out, i3, j3)
     while j3 < n:
         i3, j3 = merge_step(ends, points, out, i3, j3)
+    # A quarter may have ended with a guess at the next one's first point.
+    for k in range(1, 4):
+        i, j = k * quarter - starts[k], starts[k]
+        while j == starts[k] and j < n:
+            i, j = merge_step(ends, points, out, i, j)
+
+
+cdef void accumulate(const double* values, double scale, double* sums, Py_ssize_t n) noexcept nogil:
+    cdef double total = 0.0, one, two
+    cdef Py_ssize_t pair
+    for pair in range(n // 2):
+        one, two = values[2 * pair] * scale, values[2 * pair + 1] * scale
+        sums[2 * pair] = total + one
+        total += one + two
+        sums[2 * pair + 1] = total
+    if n % 2:
+        sums[n - 1] = total + values[n - 1] * scale
 
 
 cdef int independent(const double* w, Py_ssize_t m, int64_t* out, Py_ssize_t n,
@@ -155,31 +185,22 @@ cdef int independent(const double* w, Py_ssize_t m, int64_t* out, Py_ssize_t n,
         return 0
     while m > 1 and w[m - 1] == 0.0:
         m -= 1
-    cdef double[::1] room = np.empty(m + n + 1)
-    cdef double* ends = &room[0]
-    cdef double* points = &room[m]
+    room = empty(m + n + 1)
+    cdef double* ends = <double*>address(room)
+    cdef double* points = ends + m
     stream.fill_exponential(points, n + 1)
-    cdef double scale = vec.total(points, n + 1) / vec.total(w, m), end = 0.0, point = 0.0
-    cdef Py_ssize_t i, both = min(m, n)
-    for i in range(both):
-        end += w[i]
-        point += points[i]
-        ends[i], points[i] = end * scale, point
-    for i in range(both, m):
-        end += w[i]
-        ends[i] = end * scale
-    for i in range(both, n):
-        point += points[i]
-        points[i] = point
-    ends[m - 1] = INFINITY
+    cdef double mass = vec.total(w, m)
+    accumulate(w, vec.total(points, n + 1) / mass if mass > 1e-200 else 0.0, ends, m)
+    accumulate(points, 1.0, points, n)
+    ends[m - 1] = points[n] = INFINITY
     merge(ends, m, points, out, n)
     return 0
 
 
 def multinomial(weights, Py_ssize_t n, rng):
     """n independent draws."""
-    cdef Draw draw = Draw(weights, n)
-    independent(&draw.weights[0], draw.m, &draw.slots[0], n, Stream(rng))
+    cdef Draw draw = Draw.__new__(Draw, weights, n)
+    independent(draw.weights, draw.m, draw.slots, n, Stream(rng))
     return draw.ancestors()
 
 
@@ -190,11 +211,11 @@ cdef inline Py_ssize_t whole(double mean) noexcept nogil:
 
 def residual(weights, Py_ssize_t n, rng):
     """The whole part of each n W_i, then independent draws on what is left."""
-    cdef Draw draw = Draw(weights, n)
-    cdef const double* w = &draw.weights[0]
+    cdef Draw draw = Draw.__new__(Draw, weights, n)
+    cdef const double* w = draw.weights
     cdef int64_t* slots = draw.cleared()
-    cdef double[::1] room = np.empty(draw.m)
-    cdef double* rest = &room[0]
+    room = empty(draw.m)
+    cdef double* rest = <double*>address(room)
     cdef double scale = draw.scale
     cdef Py_ssize_t i, children, given = 0
     for i in range(draw.m):
@@ -213,31 +234,36 @@ def ssp(weights, Py_ssize_t n, rng):
 
     Source: Gerber, Chopin and Whiteley (2019).
     """
-    cdef Draw draw = Draw(weights, n)
+    cdef Draw draw = Draw.__new__(Draw, weights, n)
     cdef Stream stream = Stream(rng)
-    cdef const double* w = &draw.weights[0]
-    cdef int64_t[::1] room = np.empty(draw.m, dtype=np.int64)
-    cdef int64_t* counts = &room[0]
+    cdef const double* w = draw.weights
+    room = empty(2 * draw.m + 1, INDEX)
+    cdef int64_t* counts = <int64_t*>address(room)
+    cdef int64_t* rounded_up = counts + draw.m
     cdef double uniforms[WINDOW]
     cdef double scale = draw.scale, fractions = 0.0, part, pooled
     # The holder carries the fraction that is not yet settled.
-    cdef Py_ssize_t i, holder = draw.m - 1, settled = 0, carry, passes, given = 0
-    counts[holder] = 0
-    for i in range(draw.m):
-        if i % WINDOW == 0:
-            stream.fill_uniform(uniforms, WINDOW)
-        counts[i] = whole(w[i] * scale)
-        given += counts[i]
-        part = abs(w[i] * scale - counts[i])
-        fractions += part
-        pooled = fractions - settled
-        carry = <Py_ssize_t>fractions - settled
-        settled += carry
-        # Below 1, the newcomer takes all with chance part / pooled. From 1 up, the holder is
-        # rounded up and leaves with chance (1 - part) / (2 - pooled); else the newcomer is.
-        passes = -<Py_ssize_t>(uniforms[i % WINDOW] * abs(pooled - 2 * carry) < abs(part - carry))
-        counts[(holder & passes) | (i & ~passes)] += carry
-        holder = (i & passes) | (holder & ~passes)
+    cdef Py_ssize_t i, piece, first, holder = draw.m - 1, settled = 0, carry, passes, given = 0
+    for piece in range((draw.m + WINDOW - 1) // WINDOW):
+        first = piece * WINDOW
+        stream.fill_uniform(uniforms, WINDOW)
+        for i in range(first, min(first + WINDOW, draw.m)):
+            counts[i] = whole(w[i] * scale)
+            given += counts[i]
+            part = abs(w[i] * scale - counts[i])
+            fractions += part
+            pooled = fractions - settled
+            carry = <Py_ssize_t>fractions - settled
+            # Below 1, the newcomer takes all with chance part / pooled. From 1 up, the holder is
+            # rounded up and leaves with chance (1 - part) / (2 - pooled); else the newcomer is.
+            passes = -<Py_ssize_t>(
+                uniforms[i - first] * abs(pooled - 2 * carry) < abs(part - carry))
+            passes &= holder ^ i
+            rounded_up[settled] = i ^ passes
+            holder ^= passes
+            settled = <Py_ssize_t>fractions
+    for i in range(settled):
+        counts[rounded_up[i]] += 1
     counts[holder] += max(n - given - settled, 0)
     cdef int64_t* slots = draw.cleared()
     given = 0
@@ -253,9 +279,9 @@ def killing(weights, Py_ssize_t n, rng):
 
     Source: Del Moral and Lezaud (2006).
     """
-    cdef Draw draw = Draw(weights, n)
+    cdef Draw draw = Draw.__new__(Draw, weights, n)
     cdef Stream stream = Stream(rng)
-    cdef Py_ssize_t j, killed = 0, m = draw.weights.shape[0]
+    cdef Py_ssize_t j, killed = 0, m = len(draw.given)
     cdef const double[::1] uniforms = stream.uniform(n)
     cdef int64_t[:, ::1] room = np.empty((2, n + 1), dtype=np.int64)
     # Slots take the parents in turn; a random start keeps that fair when n differs from m.
@@ -265,7 +291,7 @@ def killing(weights, Py_ssize_t n, rng):
         room[0, killed] = j
         killed += uniforms[j] * draw.top >= draw.weights[parent]
         parent = parent + 1 if parent + 1 < m else 0
-    independent(&draw.weights[0], draw.m, &room[1, 0], killed, stream)
+    independent(draw.weights, draw.m, &room[1, 0], killed, stream)
     for j in range(killed):
         draw.slots[room[0, j]] = room[1, j]
     return draw.ancestors()

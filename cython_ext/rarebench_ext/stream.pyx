@@ -3,6 +3,7 @@
 import numpy as np
 
 cimport cython
+from cpython.pycapsule cimport PyCapsule_GetPointer
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
@@ -10,22 +11,47 @@ from rarebench_ext.simd cimport vec
 from rarebench_ext.vector.types cimport LANES
 
 
+# The start of bitgen_t, the C interface that NumPy documents for its bit generators.
+ctypedef struct BitGenerator:
+    void* state
+    uint64_t (*next_uint64)(void* state) noexcept nogil
+
+cdef object Generator = np.random.Generator
+
+
+cdef int draw_seeds(rng, uint64_t* a, uint64_t* b, uint64_t* c) except -1:
+    cdef BitGenerator* source
+    cdef const double[::1] drawn
+    cdef Py_ssize_t j
+    if type(rng) is not Generator:
+        drawn = np.array(rng.random(3 * LANES), dtype=np.float64).reshape(3 * LANES)
+        memcpy(a, &drawn[0], 8 * LANES)
+        memcpy(b, &drawn[LANES], 8 * LANES)
+        memcpy(c, &drawn[2 * LANES], 8 * LANES)
+        return 0
+    bit_generator = rng.bit_generator
+    source = <BitGenerator*>PyCapsule_GetPointer(bit_generator.capsule, "BitGenerator")
+    with bit_generator.lock:
+        for j in range(LANES):
+            a[j] = source.next_uint64(source.state)
+            b[j] = source.next_uint64(source.state)
+            c[j] = source.next_uint64(source.state)
+    return 0
+
+
 @cython.final
 cdef class Stream:
-    """Sixteen SFC64 generators, seeded with 159 bits each from ``rng``.
+    """Sixteen SFC64 generators, seeded with three words each from ``rng``.
 
     Black-box models and user resamplers draw from ``rng`` itself, which the stream keeps.
     """
 
     def __init__(self, rng):
-        cdef const double[::1] seeds = rng.random(3 * LANES)
         cdef uint64_t discarded[12 * LANES]
         cdef Py_ssize_t j
         self.rng = rng
+        draw_seeds(rng, self.lanes.a, self.lanes.b, self.lanes.c)
         for j in range(LANES):
-            memcpy(&self.lanes.a[j], &seeds[j], 8)
-            memcpy(&self.lanes.b[j], &seeds[LANES + j], 8)
-            memcpy(&self.lanes.c[j], &seeds[2 * LANES + j], 8)
             self.lanes.counter[j] = 1
         # Twelve rounds mix a seed, as in the generator's reference code.
         vec.bits(&self.lanes, discarded, 12 * LANES)

@@ -50,7 +50,7 @@ class Allowance:
 
     @contextlib.contextmanager
     def share(self, part: float, calls: float = math.inf) -> Iterator[None]:
-        """Allow the block this part of what is left, and at most ``calls``. End it early if spent."""
+        """Allow the block this part of what is left, and at most ``calls``; then end it."""
         saved = self._deadline, self._most_calls
         self._deadline -= (1 - part) * self.seconds_left
         self._most_calls = self.calls + min(part * self.calls_left, calls)

@@ -1,18 +1,17 @@
 """The base of every estimator, and the sizing of its replications."""
 
-import dataclasses
 import math
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
 
 import numpy as np
 
 from rarebench._core.estimate import Estimate
 from rarebench._core.metered import metered, simulator
 from rarebench._core.models import KINDS, Model, kind_of
-from rarebench._core.params import Parameterised
+from rarebench._core.params import Parameterised, configure
 
 # Without a budget a replication gets the usual calls, or more if its error would pass the aim.
-_USUAL_CALLS = 200_000
+_USUAL_CALLS = 100_000
 _MOST_CALLS = 5_000_000
 _AIM = 0.25
 _SIZING_RUNS = 12
@@ -83,7 +82,7 @@ class Estimator(Parameterised):
         return self._sized(max(fewest, round(float(f"{wanted:.3g}"))))
 
     def _sized(self, particles: int) -> Self:
-        return dataclasses.replace(self, particles=particles)  # type: ignore[type-var]
+        return cast(Self, configure(self, {"particles": particles}, type(self).__name__))
 
 
 def _calls_wanted(pilot: Estimate, calls: int) -> float:

@@ -68,6 +68,19 @@ cdef void tilt(const double* v, double memory, double strength, double* u, doubl
         u[i] = potential
 
 
+cdef void tilt_bell(const double* v, double offset, double slope, double memory, double strength,
+                    double* u, double* w, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double potential, gap
+    for i in range(n):
+        gap = offset + slope * v[i]
+        gap = gap if gap < 0.0 else 0.0
+        gap = gap if gap > -1e100 else -1e100
+        potential = memory * u[i] - 0.5 * strength * gap * gap
+        w[i] += potential - u[i]
+        u[i] = potential
+
+
 cdef inline double fold(const double* columns) noexcept nogil:
     cdef double total = 0.0
     cdef Py_ssize_t j
@@ -78,19 +91,22 @@ cdef inline double fold(const double* columns) noexcept nogil:
 
 cdef void dot_rows(const double* x, const double* v, Py_ssize_t width, double* out,
                    Py_ssize_t n) noexcept nogil:
+    cdef double sums[8]
+    cdef double rest
     cdef Py_ssize_t i, j, k
-    cdef double a, b, c, d
     for i in range(n):
-        a = b = c = d = 0.0
-        for j in range(width // 4):
-            k = 4 * j
-            a += x[k] * v[k]
-            b += x[k + 1] * v[k + 1]
-            c += x[k + 2] * v[k + 2]
-            d += x[k + 3] * v[k + 3]
-        for k in range(width & ~3, width):
-            a += x[k] * v[k]
-        out[i] = (a + c) + (b + d)
+        rest = 0.0
+        for k in range(width & ~7, width):
+            rest += x[k] * v[k]
+        if width >= 8:
+            for k in range(8):
+                sums[k] = x[k] * v[k]
+            for j in range(1, width // 8):
+                for k in range(8):
+                    sums[k] += x[8 * j + k] * v[8 * j + k]
+            rest += (((sums[0] + sums[4]) + (sums[2] + sums[6]))
+                     + ((sums[1] + sums[5]) + (sums[3] + sums[7])))
+        out[i] = rest
         x += width
 
 
@@ -144,6 +160,20 @@ cdef bint any_nan(const double* x, Py_ssize_t n) noexcept nogil:
     for i in range(n):
         seen |= 0x7FF0000000000000ULL - (bits_of(x[i]) & 0x7FFFFFFFFFFFFFFFULL)
     return seen >> 63
+
+
+cdef bint all_below(const int64_t* indices, int64_t bound, Py_ssize_t n) noexcept nogil:
+    cdef uint64_t signs = 0
+    cdef Py_ssize_t i
+    for i in range(n):
+        signs |= <uint64_t>indices[i] | (<uint64_t>(bound - 1) - <uint64_t>indices[i])
+    return not signs >> 63
+
+
+cdef void set_clocks(int64_t* t, int64_t now, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):
+        t[i] = now
 
 
 cdef int64_t tick(int64_t* t, Py_ssize_t n) noexcept nogil:

@@ -45,6 +45,9 @@ ctypedef struct Table:
     # Set u to memory * u + strength * v, and add its change to w
     void (*tilt)(const double* v, double memory, double strength, double* u, double* w,
                  Py_ssize_t n) noexcept nogil
+    # The same with -min(offset + slope * v, 0)^2 / 2 in place of v
+    void (*tilt_bell)(const double* v, double offset, double slope, double memory, double strength,
+                      double* u, double* w, Py_ssize_t n) noexcept nogil
     # The product of an (n, width) matrix and a vector
     void (*dot_rows)(const double* x, const double* v, Py_ssize_t width, double* out,
                      Py_ssize_t n) noexcept nogil
@@ -52,6 +55,9 @@ ctypedef struct Table:
     Span (*span)(const double* x, Py_ssize_t n) noexcept nogil
     double (*total)(const double* x, Py_ssize_t n) noexcept nogil
     bint (*any_nan)(const double* x, Py_ssize_t n) noexcept nogil
+    # Whether every index lies in [0, bound)
+    bint (*all_below)(const int64_t* indices, int64_t bound, Py_ssize_t n) noexcept nogil
+    void (*set_clocks)(int64_t* t, int64_t now, Py_ssize_t n) noexcept nogil
     # Add 1 to each clock; return a bound that lies between the latest one and twice that
     int64_t (*tick)(int64_t* t, Py_ssize_t n) noexcept nogil
     # +inf where the score reaches the threshold, else -inf where killed, else the importance

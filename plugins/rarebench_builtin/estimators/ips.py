@@ -12,11 +12,12 @@ from rarebench_builtin.hints import Count, Finite, Floats, Ints, Keep, Numbers, 
 from rarebench_builtin.parts.base import Builtin, one_each, require_rising
 from rarebench_builtin.parts.fixed_effort import climb
 from rarebench_builtin.parts.genealogy import Genealogy
-from rarebench_builtin.parts.guidance import guided
+from rarebench_builtin.parts.guidance import guided, selection_rows
 from rarebench_builtin.parts.trials import twisted, why_no_twist
-from rarebench_builtin.tuning.forecast import follows_score, learn_forecast
+from rarebench_builtin.tuning.forecast import learn_forecast
 from rarebench_builtin.tuning.levels import choose_levels, require_below_threshold
 from rarebench_builtin.tuning.race import steadiest
+from rarebench_builtin.tuning.rounding import significant
 from rarebench_builtin.tuning.strength import find_strength
 from rarebench_ext.callbacks import checked
 from rarebench_ext.families import Families
@@ -41,7 +42,8 @@ class IPS(Builtin):
             strength · V_t. ``likelihood`` is dP/dQ on a chain twisted by ``shift`` or by the
             model. A function ``f(before, after, t)`` gives ln G itself.
         strength: One number, or one for each step but the last.
-        guide: V is the ``score``, the model's ``importance``, or the ``forecast``.
+        guide: V is the ``score``, the model's ``importance``, or −ξ² / 2, where ξ is how many
+            spreads the ``forecast`` of the final score falls short of the threshold.
         levels: The intermediate levels of the importance function.
         qmc: Order the particles by V, and give them randomised lattice noise.
         keep: What the estimate's ``sample`` holds. Only ``paths`` takes more than O(particles).
@@ -87,9 +89,7 @@ class IPS(Builtin):
     def _chain(self, model: Any) -> Simulator:
         if self.potential == "likelihood":
             return twisted(model, self.shift)
-        if self._on_levels(model):
-            return guided(model, self.forecast)
-        return guided(model, self.forecast if self.guide == "forecast" else None, in_spreads=False)
+        return guided(model, self.forecast if self._on_levels(model) else None)
 
     def _replicate(self, model: rb.ChainModel, rng: np.random.Generator) -> rb.Estimate:
         chain, n = self._chain(model), self._n
@@ -130,7 +130,9 @@ class IPS(Builtin):
     ) -> tuple[Population, list[float], Genealogy | None]:
         """Take all the steps, and leave the last one's log weights. Return ln mean(G) before it."""
         n, resample = self._n, rb.load_resampler(self.resampler)
-        population = Population(chain, n, Stream(rng), self.guide not in (None, "score"), self.qmc)
+        foreseen = self.guide == "forecast" and self.forecast
+        rows = selection_rows(chain, self.forecast or ()) if foreseen else None
+        population = Population(chain, n, Stream(rng), self.guide == "importance", self.qmc, rows)
         genealogy = Genealogy(chain, population.states) if self.keep == "paths" else None
         own = self.potential if callable(self.potential) else None
         strength = self.strength if self.potential in ("increment", "state") else None
@@ -178,17 +180,32 @@ class IPS(Builtin):
             return self._with(forecast=forecast)._choose(model, rng, budget)
         if self.strength is not None or self.potential not in ("increment", "state"):
             return self
+        if self.guide == "forecast" and self.forecast and self.potential == "increment":
+            return self._with(strength=1.0)
         rivals = [self._with_strength(model, rng, budget)]
         if self.guide is None and rb.simulator(model).kernel.has_importance:
             rivals.append(self._with(guide="importance")._with_strength(model, rng, budget))
-        if self.guide is None and self.potential == "increment":
-            forecast = self.forecast or learn_forecast(model, rng, budget)
-            if not follows_score(forecast):
-                rival = self._with(guide="forecast", forecast=forecast)
-                rivals.append(rival._with_strength(model, rng, budget))
+        if self.guide is None and self.potential == "increment" and rivals[0].strength:
+            rivals += self._foreseeing(model, learn_forecast(model, rng, budget), rivals[0])
         if len(rivals) == 1:
             return rivals[0]
         return rivals[steadiest([rival._pilot(model, budget) for rival in rivals], model, rng)]
+
+    def _foreseeing(self, model: rb.HorizonModel, forecast: Table, plain: Self) -> list[Self]:
+        """Settings that follow the forecast: as it is, and scaled to start like ``plain``.
+
+        The second corrects a forecast whose normal tail is too heavy or too light.
+        """
+        if not forecast:
+            return []
+        _, spread, intercept, *slopes = forecast[-1]
+        chain = rb.simulator(model)
+        start = chain.initial(1, np.random.default_rng(0))
+        features = [*chain.evaluate("score", start), *start[0]]
+        lead = intercept + float(np.dot(slopes, features[: len(slopes)])) - chain.threshold
+        scale = plain.strength * (spread / -lead) * spread if lead < 0 else 1.0  # type: ignore[operator]
+        scales = [1.0, significant(scale)] if 0.15 < abs(math.log(scale)) < 2.5 else [1.0]
+        return [self._with(guide="forecast", forecast=forecast, strength=s) for s in scales]
 
     def _pilot(self, model: rb.HorizonModel, budget: float | None) -> Self:
         n = int(np.clip((budget or 400_000) / model.steps / 4, 200, 3000))
@@ -209,6 +226,6 @@ class IPS(Builtin):
 
 
 def _decay_rate(log_means: list[float]) -> float:
-    """The Lyapunov exponent, from the later half of the steps: an even number, as walks alternate."""
+    """The Lyapunov exponent, from the later steps: an even number, since walks alternate."""
     late = log_means[-max(2, len(log_means) // 4 * 2) :]
     return -math.fsum(late) / len(late)

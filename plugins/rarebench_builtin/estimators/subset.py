@@ -11,6 +11,7 @@ from rarebench_builtin.hints import Chance, Count, Floats, Move, Step
 from rarebench_builtin.parts.base import LOG_FLOOR, Builtin, out_of_reach
 from rarebench_builtin.parts.chains import grow_chains
 from rarebench_ext.families import Families
+from rarebench_ext.selection import order_statistic
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,7 @@ class Subset(Builtin):
         """The level that keeps nearest the aimed share, but not all; inf if all scores tie."""
         n = len(scores)
         aim = min(max(round(self.share * n), 1), n - 1)
-        last_out = float(np.partition(scores, n - aim - 1)[n - aim - 1])
+        last_out = order_statistic(scores, n - aim - 1)
         above = np.count_nonzero(scores > last_out)
         if above < aim:
             with_ties = np.count_nonzero(scores >= last_out)

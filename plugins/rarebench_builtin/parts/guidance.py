@@ -14,20 +14,25 @@ from rarebench_builtin.hints import Floats, Table
 from rarebench_ext.simulator import Simulator
 
 
-def guided(model: rb.Model, forecast: Table | None, *, in_spreads: bool = True) -> Simulator:
-    """The model's chain, with the forecast as its importance function if there is one.
-
-    That is the forecast's distance above the threshold, counted in spreads if ``in_spreads``.
-    """
+def guided(model: rb.Model, forecast: Table | None) -> Simulator:
+    """The model's chain. With a forecast, its importance is that forecast's lead in spreads."""
     chain = rb.simulator(model)
     if not forecast or not isinstance(model, rb.HorizonModel):
         return chain
-    rows = _by_time(forecast, chain.steps, chain.dim, chain.threshold, in_spreads)
-    return chain.with_forecast(rows)
+    return chain.with_forecast(_by_time(forecast, chain.steps, chain.dim, chain.threshold, False))
+
+
+def selection_rows(chain: Simulator, forecast: Table) -> Floats:
+    """For each time, the lead ξ as coefficients of [1, score, *state], for a potential −ξ² / 2.
+
+    The potential of least variance is half the log of the mean square of the chance of success
+    one step later. For normal steps that is this bell, with the next step's variance counted twice.
+    """
+    return _by_time(forecast, chain.steps, chain.dim, chain.threshold, True)
 
 
 @functools.lru_cache(maxsize=8)
-def _by_time(forecast: Table, steps: int, dim: int, threshold: float, in_spreads: bool) -> Floats:
+def _by_time(forecast: Table, steps: int, dim: int, threshold: float, widened: bool) -> Floats:
     widths = {len(row) for row in forecast}
     if len(widths) > 1 or widths.pop() not in (4, 4 + dim) or min(r[1] for r in forecast) <= 0:
         raise rb.InputError(
@@ -39,9 +44,9 @@ def _by_time(forecast: Table, steps: int, dim: int, threshold: float, in_spreads
     for column in range(2, table.shape[1]):
         rows[:, column - 2] = np.interp(left, table[:, 0], table[:, column])
     rows[:, 0] -= threshold
-    if in_spreads:
-        unit = table[:, 1].max()
-        rows /= unit * np.sqrt(np.interp(left, table[:, 0], (table[:, 1] / unit) ** 2))[:, None]
-    else:
-        rows[-1] = [-threshold, 1.0, *[0.0] * dim]
+    unit = table[:, 1].max()
+    variances = np.interp(left, table[:, 0], (table[:, 1] / unit) ** 2)
+    if widened:
+        variances += np.maximum(variances - np.append(variances[1:-1], [0.0, 0.0]), 0.0)
+    rows /= unit * np.sqrt(variances)[:, None]
     return rows

@@ -62,8 +62,3 @@ def _backwards(lefts: list[int], features: list[Floats]) -> Table:
         rows.append((float(left), significant(unit * math.sqrt(variance)), intercept, *slopes))
         target = fitted + intercept
     return tuple(rows)
-
-
-def follows_score(forecast: Table) -> bool:
-    """Whether the forecast is about the present score plus a constant, at all times."""
-    return all(len(row) == 4 and abs(row[3] - 1) < 0.15 for row in forecast)

@@ -10,7 +10,7 @@ import rarebench as rb
 
 E = TypeVar("E", bound=rb.Estimator)
 
-_RUNS = 6
+_RUNS = 8
 
 
 def steadiest(rivals: Sequence[E], model: rb.Model, rng: np.random.Generator) -> int:
@@ -29,7 +29,8 @@ def steadiest(rivals: Sequence[E], model: rb.Model, rng: np.random.Generator) ->
             continue
         logs = [run.log_probability for run in runs]
         own = np.mean([math.log1p((run.rel_error or 0.0) ** 2) for run in runs])
-        measured.append((float(np.mean(logs)), float(2 * own + np.var(logs, ddof=1)) / 3, calls))
+        # Own errors are far steadier than the spread of so few runs, which only serves as a check.
+        measured.append((float(np.mean(logs)), float(max(own, np.var(logs) / 2)), calls))
     surely = max(mean - 2 * math.sqrt(variance / _RUNS) for mean, variance, _ in measured)
     work = [
         (variance + max(surely - mean, 0.0) ** 2) * calls if variance < math.inf else math.inf
