@@ -21,6 +21,7 @@ class Allowance:
         self._meter, self._on_poll = meter, on_poll
         self._banked = 0
         self._deadline, self._most_calls = time.monotonic() + seconds, calls
+        self._seconds, self._calls = seconds, calls
         meter.watch = self.check
 
     @property
@@ -35,6 +36,11 @@ class Allowance:
     @property
     def calls_left(self) -> float:
         return self._most_calls - self.calls
+
+    @property
+    def used(self) -> float:
+        """The part of the time or of the calls that is gone, whichever is larger."""
+        return max(1 - self.seconds_left / self._seconds, self.calls / self._calls)
 
     def check(self) -> None:
         """Raise Spent if the present share has run out."""

@@ -22,7 +22,7 @@ from rarebench._core.models import Model
 from rarebench._core.registry import registered
 
 # An answer that a limit cut short of its target is still trusted up to this relative error.
-_TRUSTED_ERROR = 0.1
+_TRUSTED_ERROR = 0.05
 _Positive = Annotated[float, Between(0, math.inf, strict=True)]
 
 

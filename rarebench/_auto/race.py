@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable, Sequence
 
 from rarebench._auto.trial import NEGLIGIBLE, Setting, Trial
-from rarebench._core.errors import ModelError, one_line
 from rarebench._core.loading import Loaded
 from rarebench._core.models import StaticModel
 from rarebench._core.replicate import generator
@@ -16,8 +15,10 @@ _FIRST_BUDGET = 40_000
 _LEAST_BUDGET = 300
 _GROWTH = 4
 _ROUNDS = 5
-# A round is decisive once two families reach this relative error in one run.
-_DECISIVE = 0.6
+# A round is decisive once one run of the leader has the first relative error, and one run of
+# another family has the second. No round starts after the race has had its part of the limits.
+_LEADER, _SECOND = 0.6, 1.2
+_PART = 0.1
 # Tuning and the runs of one method may cost this many budgets, or the floor if that is more.
 _BUDGETS_A_METHOD = 60
 _CALLS_A_METHOD = 30_000_000
@@ -57,20 +58,18 @@ def race(
             tell(f"racing {method.head}")
             trial = Trial(setting, method, budget, "race")
             cap = max(_BUDGETS_A_METHOD * budget, _CALLS_A_METHOD)
-            try:
-                with setting.allowance.share(1 / (len(entrants) - index + 2), cap):
-                    trial.run(_RUNS)
-            except ModelError:
-                raise
-            except Exception as error:
-                dropped[method.head] = one_line(error)
-            if len(trial.logs) >= _RUNS // 2:
+            with setting.allowance.share(1 / (len(entrants) - index + 2), cap):
+                trial.run(_RUNS)
+            if trial.fault:
+                dropped[method.head] = trial.fault
+            elif len(trial.logs) >= _RUNS // 2:
                 finished[method.spec()] = trial
         ranked = _ranked(list(finished.values()), NEGLIGIBLE * target)
-        usable = {trial.family for trial in ranked if trial.spread <= _DECISIVE}
         families = {trial.family for trial in ranked if trial.sample.hits}
+        usable = {trial.family for trial in ranked if trial.spread <= _SECOND}
+        decisive = len(usable) >= min(2, len(families)) and usable and ranked[0].spread <= _LEADER
         entrants = [trial.method for trial in ranked if trial.budget == budget]
-        if len(usable) >= min(2, max(len(families), 1)) or (round_ == 2 and not families):
+        if decisive or (setting.allowance.used > _PART if families else round_ == 3):
             break
         if round_ and len(families) > 1:
             entrants = _leaders([trial for trial in ranked if trial.budget == budget])

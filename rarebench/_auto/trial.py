@@ -6,14 +6,17 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from rarebench._auto.allowance import Allowance
+from rarebench._core.errors import ModelError, one_line
 from rarebench._core.estimator import Estimator
 from rarebench._core.loading import Loaded
 from rarebench._core.models import Model
-from rarebench._core.replicate import generator, replicate, tune
+from rarebench._core.replicate import Run, generator, replicate, tune
 from rarebench._stats.assessment import Assessment, assess
 
 #: Two methods whose means differ by less than this share of the target error agree.
 NEGLIGIBLE = 0.2
+# Runs that differ by this many times their own errors do not see what makes their variance.
+_UNSEEN = 2.0
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,7 @@ class Trial:
     own_errors: list[float] = field(default_factory=list)
     calls: int = 0
     seconds: float = 0.0
+    fault: str | None = None
 
     @property
     def name(self) -> str:
@@ -48,21 +52,28 @@ class Trial:
         return self.method.instance.family or self.name
 
     def run(self, count: int) -> None:
-        """Tune if that is still to do, then add ``count`` runs."""
+        """Tune if that is still to do, then add ``count`` runs. An estimator's error ends it."""
         model, seed, allowance = self.setting.model, self.setting.seed, self.setting.allowance
         identity = f"{self.purpose} {self.method.spec()} {self.budget:g}"
-        if self.tuned is None:
-            allowance.begin_run()
-            pilot = generator(seed, identity, None)
-            self.tuned = tune(model, self.method.instance, pilot, self.budget).estimator
-        for _ in range(count):
-            allowance.begin_run()
-            run = replicate(model, self.tuned, generator(seed, identity, len(self.logs)))
-            self.logs.append(run.estimate.log_probability)
-            self.calls += run.calls
-            self.seconds += run.cpu_seconds
-            if run.estimate.rel_error is not None:
-                self.own_errors.append(run.estimate.rel_error)
+        try:
+            if self.tuned is None:
+                allowance.begin_run()
+                pilot = generator(seed, identity, None)
+                self.tuned = tune(model, self.method.instance, pilot, self.budget).estimator
+            for _ in range(count):
+                allowance.begin_run()
+                self._add(replicate(model, self.tuned, generator(seed, identity, len(self.logs))))
+        except ModelError:
+            raise
+        except Exception as error:
+            self.fault = one_line(error)
+
+    def _add(self, run: Run) -> None:
+        self.logs.append(run.estimate.log_probability)
+        self.calls += run.calls
+        self.seconds += run.cpu_seconds
+        if run.estimate.rel_error is not None:
+            self.own_errors.append(run.estimate.rel_error)
 
     def afresh(self, purpose: str, budget: float) -> "Trial":
         """The same method on new streams. It keeps its tuning unless the budget doubles."""
@@ -73,6 +84,24 @@ class Trial:
     @property
     def sample(self) -> Assessment:
         return assess(self.logs)
+
+    @property
+    def doubt(self) -> str | None:
+        """Why the mean of these runs cannot be relied on, or None if it can."""
+        if self.fault:
+            # The run that failed may have been the large one.
+            return f"a run of {self.name} failed: {self.fault}"
+        sample = self.sample
+        if sample.reason or len(self.own_errors) < len(self.logs) / 2:
+            return sample.reason
+        usual = float(np.median(self.own_errors))
+        if sample.rel_error > max(_UNSEEN * usual, 0.3):
+            return (
+                f"the runs differ by {sample.rel_error:.0%} while each puts its own error near "
+                f"{usual:.0%}, so rare large runs carry the mean; give the model a better "
+                "importance function"
+            )
+        return None
 
     @property
     def spread(self) -> float:

@@ -19,6 +19,8 @@ class Restart(Trees):
     """
 
     supports = (rb.HorizonModel, rb.HittingModel, rb.SurvivalModel)
+    # Retrials die early, so levels are cheaper than in fixed splitting and pay when closer.
+    _spacing = 1.1
 
     def _branching(self, chain: Simulator, stream: Stream) -> Branching:
         return Branching(chain, stream, self.levels or (), self._factors, True)

@@ -43,6 +43,7 @@ class Trees(Builtin):
     forecast: Table | None = None
 
     family = "fixed splitting"
+    _spacing = BEST_SPACING
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -81,7 +82,7 @@ class Trees(Builtin):
         levels = self.levels
         if levels is None:
             given = isinstance(self.factor, float) and self.factor > 1
-            spacing = math.log(self.factor) if given else BEST_SPACING  # type: ignore[arg-type]
+            spacing = math.log(self.factor) if given else self._spacing  # type: ignore[arg-type]
             levels = place_levels(found, max(spacing, 0.05))
         factor = place_factors(found, levels) if self.factor is None else self.factor
         return self._with(levels=levels, factor=factor)
