@@ -42,7 +42,7 @@ SETTINGS = [
     (WALK, "splitting:levels=[2,4,6],factor=[2.5,3,4.5]"),
     (WALK, "restart:levels=[2,4,6],factor=3"),
     (WALK, "smc:resampler=multinomial,ess=0.5,move=block"),
-    (lopsided.Reverting(steps=4), "smc:move=path,moves=3"),
+    ("gaussian-walk:steps=3,threshold=5", "smc:move=path"),
     (WALK, "smc:waste_free=true"),
     (WALK, "subset:share=0.3,move=walk,moves=2"),
     (WALK, "importance:shift=1.3"),
