@@ -8,13 +8,7 @@ class Population:
     time: int
     weights: NDArray[np.float64]
     def __init__(
-        self,
-        simulator: Simulator,
-        n: int,
-        stream: Stream,
-        guided: bool,
-        qmc: bool,
-        forecast: NDArray[np.float64] | None = None,
+        self, simulator: Simulator, n: int, stream: Stream, guided: bool, qmc: bool
     ) -> None: ...
     @property
     def states(self) -> NDArray[np.float64]: ...

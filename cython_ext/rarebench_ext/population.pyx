@@ -20,16 +20,15 @@ cdef class Population:
     """n particles of a horizon or survival model.
 
     Each carries its potential U. A step's weight is exp(U' - U), times the survival chance, times
-    dP/dQ if the chain is twisted. V is the score, or the importance if ``guided``. Given a
-    ``forecast``, it is -min(forecast[t] @ [1, score, *x], 0)^2 / 2 at time t. With ``qmc`` the
+    dP/dQ if the chain is twisted. V is the score, or the importance if ``guided``. If the
+    simulator has a forecast, V is -min(importance, 0)^2 / 2. With ``qmc`` the
     particles take their noise from a lattice, in the order that ``sort`` gave them.
     """
 
     cdef Simulator simulator
     cdef Stream stream
     cdef Lattice lattice
-    cdef bint guided, foreseen, uses_state
-    cdef const double[:, ::1] forecast
+    cdef bint guided
     cdef Py_ssize_t n
     cdef readonly int64_t time
     # The current generation is [side]; the next is gathered into the other half.
@@ -42,7 +41,7 @@ cdef class Population:
     cdef readonly object weights
 
     def __init__(self, Simulator simulator not None, Py_ssize_t n, Stream stream not None,
-                 bint guided, bint qmc, forecast=None):
+                 bint guided, bint qmc):
         simulator.meter.reserve(<double>n * (2 * simulator.dim + 6 + 3 * qmc))
         self.simulator, self.stream, self.n, self.guided = simulator, stream, n, guided
         states = np.empty((2, n, simulator.dim))
@@ -51,14 +50,8 @@ cdef class Population:
         self.u = np.zeros((2, n))
         self.weights = np.zeros(n)
         self.w = self.weights
-        self.values = np.empty(simulator.block)
+        self.values, self.scratch = np.empty((2, simulator.block))
         self.clocks = np.empty(simulator.block, dtype=np.int64)
-        if forecast is not None:
-            if np.shape(forecast) != (simulator.steps + 1, 2 + simulator.dim):
-                raise ValueError("the forecast needs a row for each time")
-            self.forecast, self.foreseen = forecast, True
-            self.uses_state = forecast[:, 2:].any()
-            self.scratch = np.empty(simulator.block)
         if qmc:
             self.lattice = Lattice(simulator.noise_dim, n)
             self.keys = np.zeros(n)
@@ -144,7 +137,9 @@ cdef class Population:
             vec.log(v, v, n)
             vec.axpby(1.0, w, 1.0, v, w, n)
         if strength != 0.0 or self.lattice is not None:
-            if self.guided:
+            if self.simulator.forecasts:
+                self.simulator.straight_score(n, x, v)
+            elif self.guided:
                 self.simulator.guide(n, x, &self.clocks[0], v)
             elif survival:
                 for i in range(n):
@@ -153,10 +148,10 @@ cdef class Population:
                 self.simulator.score(n, x, v)
         cdef const double* row = NULL
         cdef double slope = 1.0
-        if self.foreseen and strength != 0.0:
-            row = &self.forecast[min(self.time + 1, self.simulator.steps), 0]
+        if self.simulator.forecasts and strength != 0.0:
+            row = &self.simulator.forecast[min(self.time + 1, self.simulator.forecasts - 1), 0]
             slope = row[1]
-            if self.uses_state:
+            if self.simulator.reads_state:
                 vec.dot_rows(x, row + 2, self.simulator.dim, &self.scratch[0], n)
                 vec.axpby(slope, v, 1.0, &self.scratch[0], v, n)
                 slope = 1.0

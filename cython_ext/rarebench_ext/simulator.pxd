@@ -22,7 +22,8 @@ cdef class Simulator:
     cdef readonly bint uniform, compiled, twisted
     cdef readonly object start
     cdef object model
-    cdef bint own_twist
+    cdef bint own_twist, reads_state
+    cdef double pole, side
     cdef Py_ssize_t shifts, forecasts
     cdef const double[:, ::1] shift, forecast
     cdef double[::1] noise, first, second
@@ -39,6 +40,7 @@ cdef class Simulator:
     cdef int vet(self, str method, Py_ssize_t n, const double* x,
                  const double* values) except -1 nogil
     cdef int score(self, Py_ssize_t n, const double* x, double* out) except -1 nogil
+    cdef int straight_score(self, Py_ssize_t n, const double* x, double* out) except -1 nogil
     cdef int guide(self, Py_ssize_t n, const double* x, const int64_t* t,
                    double* out) except -1 nogil
     cdef int survival(self, Py_ssize_t n, const double* x, const int64_t* t,

@@ -49,6 +49,11 @@ cdef class Simulator:
         self.first = np.empty(self.block)
         self.second = np.empty(self.block)
 
+    @property
+    def scored(self):
+        """Whether the model has a score."""
+        return self.kind != SURVIVAL
+
     cdef Simulator copy(self):
         cdef Simulator twin = Simulator(
             self.model, self.name, KINDS[<int>self.kind], self.kernel, self.meter, self.threshold,
@@ -58,7 +63,8 @@ cdef class Simulator:
         if self.shifts:
             twin.shift = self.shift
         if self.forecasts:
-            twin.forecast = self.forecast
+            twin.forecast, twin.reads_state = self.forecast, self.reads_state
+            twin.pole, twin.side = self.pole, self.side
         return twin
 
     def with_shift(self, shift):
@@ -78,11 +84,15 @@ cdef class Simulator:
         twin.twisted = twin.own_twist = True
         return twin
 
-    def with_forecast(self, forecast):
-        """The same chain, guided at time t by ``forecast[t] @ [1, score, *x]``."""
+    def with_forecast(self, forecast, double pole, double side):
+        """The same chain, guided at time t by ``forecast[t] @ [1, score, *x]``.
+
+        Unless ``side`` is 0, the score there is side * ln(side * (score - pole)).
+        """
         cdef Simulator twin = self.copy()
         twin.forecast = as_rows(forecast, 2 + self.dim, "forecast", True)
-        twin.forecasts = twin.forecast.shape[0]
+        twin.forecasts, twin.pole, twin.side = twin.forecast.shape[0], pole, side
+        twin.reads_state = np.asarray(twin.forecast)[:, 2:].any()
         return twin
 
     def initial(self, Py_ssize_t n, rng):
@@ -175,6 +185,19 @@ cdef class Simulator:
         self.vet("score", n, x, out)
         return self.meter.charge(n) if self.kind == STATIC else 0
 
+    cdef int straight_score(self, Py_ssize_t n, const double* x, double* out) except -1 nogil:
+        """The score on the forecast's scale."""
+        cdef double pole = self.pole, side = self.side
+        cdef Py_ssize_t i
+        self.score(n, x, out)
+        if side != 0.0:
+            for i in range(n):
+                out[i] = max(side * (out[i] - pole), 1e-300)
+            vec.log(out, out, n)
+            for i in range(n):
+                out[i] *= side
+        return 0
+
     cdef int guide(self, Py_ssize_t n, const double* x, const int64_t* t,
                    double* out) except -1 nogil:
         """The importance function: the forecast if there is one, else the model's own."""
@@ -182,12 +205,12 @@ cdef class Simulator:
         cdef const double* row
         cdef double value
         if self.forecasts:
-            self.score(n, x, out)
+            self.straight_score(n, x, out)
             for i in range(n):
                 row = &self.forecast[min(t[i], self.forecasts - 1), 0]
                 value = row[0] + row[1] * min(max(out[i], -FAR), FAR)
-                for j in range(self.dim):
-                    value += row[2 + j] * x[i * self.dim + j] if row[2 + j] != 0.0 else 0.0
+                for j in range(self.dim if self.reads_state else 0):
+                    value += row[2 + j] * x[i * self.dim + j]
                 out[i] = value
         elif self.kernel.has_importance:
             self.kernel.importance(n, x, t, out)

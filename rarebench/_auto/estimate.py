@@ -132,7 +132,7 @@ def _report(outcome: Outcome, target: float) -> dict[str, Any]:
     # An unbiased mean may pass 1, which a probability cannot.
     logs = {"probability": min(middle, 0.0), "low": min(low, 0.0), "high": min(high, 0.0)}
     notes = [doubt or backing]
-    if error > target:
+    if error > target and not trial.misguided:
         notes.append(
             f"a limit stopped it short of the {100 * target:.2g}% target; "
             "raise --max-seconds or --max-calls"

@@ -61,6 +61,8 @@ def settle(ranked: list[Trial], target: float, tell: Tell) -> Outcome:
         leader = heir
     if check is None or not final.logs:
         return Outcome(ranked[0], final.doubt if final.fault else "the final runs did not fit")
+    if final.misguided:
+        return Outcome(final, final.misguided)
     with allowance.share(1.0):
         _extend(final, target, tell)
     return _verdict(final, check, tolerance)
@@ -99,6 +101,8 @@ def _converge(
             can_grow = 4 * trial.budget <= largest
             trial.run(runs // 2)
             best = trial
+            if runs == _RUNS and trial.misguided:
+                break
             if not (can_grow and trial.sample.rel_error > 2 * _STEADY):
                 trial.run(runs - runs // 2)
                 if not (can_grow and trial.doubt):
@@ -126,7 +130,7 @@ def _cross_check(final: Trial, ranked: list[Trial], tolerance: float, tell: Tell
         enough = len(opinion.logs) >= _CHECK_RUNS // 2 and opinion.error <= _CHECK_LIMIT
         return opinion if enough and not opinion.fault else None
 
-    if final.fault:
+    if final.fault or final.misguided:
         return Check()
     for racer in ranked:
         # A few short runs can mislead, so a racer that found more has to do it again.

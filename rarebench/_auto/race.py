@@ -33,7 +33,8 @@ def first_budget(setting: Setting, target: float) -> float:
         model.score(model.sample(2, rng))
         start = time.monotonic()
         model.score(model.sample(200, rng))
-    wanted = max(_FIRST_BUDGET, 1000 * trial_cost(model, rng)) * min(max(0.05 / target, 0.25), 4)
+    setting.trial_calls = trial_cost(model, rng)
+    wanted = max(_FIRST_BUDGET, 1000 * setting.trial_calls) * min(max(0.05 / target, 0.25), 4)
     pace = max(time.monotonic() - start, 1e-9) / max(allowance.calls, 1)
     affordable = min(allowance.seconds_left / pace, allowance.calls_left) / 100
     # Halving keeps the budget, and so the answer, the same from one run to the next.

@@ -9,23 +9,26 @@ from rarebench._auto.allowance import Allowance
 from rarebench._core.errors import ModelError, one_line
 from rarebench._core.estimator import Estimator
 from rarebench._core.loading import Loaded
-from rarebench._core.models import Model
+from rarebench._core.metered import simulator
+from rarebench._core.models import HittingModel, Model
 from rarebench._core.replicate import Run, generator, replicate, tune
 from rarebench._stats.assessment import Assessment, assess
 
 #: Two methods whose means differ by less than this share of the target error agree.
 NEGLIGIBLE = 0.2
 # Runs that differ by this many times their own errors do not see what makes their variance.
-_UNSEEN = 2.0
+_UNSEEN = 1.8
+_WASTEFUL = 60
 
 
-@dataclass(frozen=True)
+@dataclass
 class Setting:
     """What every trial of one estimate shares."""
 
     model: Model
     seed: int
     allowance: Allowance
+    trial_calls: float = 1.0
 
 
 @dataclass(eq=False)
@@ -92,6 +95,8 @@ class Trial:
             # The run that failed may have been the large one.
             return f"a run of {self.name} failed: {self.fault}"
         sample = self.sample
+        if self.misguided:
+            return self.misguided
         if sample.reason or len(self.own_errors) < len(self.logs) / 2:
             return sample.reason
         usual = float(np.median(self.own_errors))
@@ -102,6 +107,26 @@ class Trial:
                 "importance function"
             )
         return None
+
+    @property
+    def misguided(self) -> str | None:
+        """A doubt if the runs are so inefficient that the importance function may hide a route.
+
+        Splitting with a good one needs a few times (ln p)² plain trials for a relative error of 1.
+        The methods on a chain all follow the same function, so neither more runs nor their
+        agreement can clear it. A chain in one dimension has no second route, and a method that
+        does no better than plain trials follows no function.
+        """
+        model, log_p = self.setting.model, self.sample.log_mean
+        if not isinstance(model, HittingModel) or simulator(model).dim == 1 or not self.calls:
+            return None
+        trials = self.spread**2 * self.calls / len(self.logs) / self.setting.trial_calls
+        if not (trials > _WASTEFUL * max(log_p**2, 1) and math.log(trials) < -log_p - 1):
+            return None
+        return (
+            f"it needs {trials / log_p**2:.0f} times the work that a good importance function "
+            "would, so this one may hide a route to the event; give the model a better one"
+        )
 
     @property
     def spread(self) -> float:

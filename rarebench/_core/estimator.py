@@ -13,7 +13,7 @@ from rarebench._core.params import Parameterised, configure
 # Without a budget a replication gets the usual calls, or more if its error would pass the aim.
 _USUAL_CALLS = 100_000
 _MOST_CALLS = 5_000_000
-_AIM = 0.25
+_AIM = 0.22
 _SIZING_RUNS = 12
 
 

@@ -1,5 +1,6 @@
 """Weighted particles: what a single run knows beyond one probability."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -21,6 +22,7 @@ class WeightedSample:
         states: Each particle's last state or static point, if kept.
         paths: Each particle's line of ancestors, shape (n, times, d), if kept. A path that ends
             early is padded with NaN.
+        floor: The particles say nothing about scores below this.
     """
 
     scores: Floats
@@ -28,9 +30,11 @@ class WeightedSample:
     threshold: float
     states: Floats | None = None
     paths: Floats | None = None
+    floor: float = -math.inf
 
     def log_tail(self, thresholds: ArrayLike) -> Floats:
         """ln P(score ≥ a) for each threshold a."""
+        self._require_covered(thresholds)
         scores, log_tails = self._sorted()
         return np.append(log_tails, -np.inf)[np.searchsorted(scores, np.asarray(thresholds))]
 
@@ -61,6 +65,7 @@ class WeightedSample:
         bins = np.asarray(edges, dtype=np.float64)
         if bins.ndim != 1 or len(bins) < 2 or not (np.diff(bins) > 0).all():
             raise InputError("edges must be two or more rising numbers")
+        self._require_covered(bins)
         weights, widths = np.exp(self.log_weights), np.diff(bins)
         index = np.searchsorted(bins, self.scores, side="right")
         mass = np.bincount(index, weights, len(bins) + 1)[1:-1]
@@ -87,12 +92,20 @@ class WeightedSample:
         inside, weights = self._given_event(threshold)
         return self.paths.take(rng.choice(inside, n, p=weights), axis=0)
 
+    def _require_covered(self, levels: ArrayLike) -> None:
+        if np.any(np.less(levels, self.floor)):
+            raise InputError(
+                f"this run describes only scores from {self.floor:g} up; see keep=scores in the "
+                "estimator's documentation for one that covers more"
+            )
+
     def _sorted(self) -> tuple[Floats, Floats]:
         order = np.argsort(self.scores)
         return self.scores[order], np.logaddexp.accumulate(self.log_weights[order][::-1])[::-1]
 
     def _given_event(self, threshold: float | None) -> tuple[np.ndarray, Floats]:
         level = self.threshold if threshold is None else threshold
+        self._require_covered(level)
         inside = np.flatnonzero((self.scores >= level) & (self.log_weights > -np.inf))
         if not len(inside):
             raise InputError(f"no particle reached {level:g}; use more particles")

@@ -65,7 +65,9 @@ class Sampler:
 
     @step.setter
     def step(self, value: float) -> None:
-        self.metropolis.proposal.step = min(max(value, 1e-12), 1.0)
+        # A block is at least one input, or one step of a chain, long.
+        least = (self._chain.steps or self._chain.dim) ** -0.5 if self.kind == "block" else 1e-12
+        self.metropolis.proposal.step = min(max(value, least), 1.0)
 
     def draw(self, n: int) -> tuple[Floats, Floats]:
         """``n`` independent points, one a row, and their scores."""

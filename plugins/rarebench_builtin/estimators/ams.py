@@ -9,13 +9,12 @@ import numpy as np
 
 import rarebench as rb
 from rarebench_builtin.hints import Count, Move, Step, Table
-from rarebench_builtin.parts.base import Builtin, out_of_reach
+from rarebench_builtin.parts.base import Builtin
 from rarebench_builtin.parts.guidance import guided
-from rarebench_builtin.parts.replicas import draw_points, log_floor, weighted_levels
+from rarebench_builtin.parts.replicas import cull, draw_points, estimate_of, weighted_levels
 from rarebench_builtin.tuning.levels import choose_forecast
 from rarebench_builtin.tuning.survey import survey
 from rarebench_ext.culling import Culling
-from rarebench_ext.families import Families
 from rarebench_ext.replicas import PathReplicas, Replicas
 from rarebench_ext.stream import Stream
 
@@ -86,34 +85,15 @@ class AMS(Builtin):
         return self
 
     def _replicate(self, model: rb.Model, rng: np.random.Generator) -> rb.Estimate:
-        n, static = self._n, isinstance(model, rb.StaticModel)
         replicas, stream = self._start(model, rng)
-        keep = static and self.keep == "scores"
-        culling = Culling(replicas, stream, self._kill, keep)
-        if not culling.run(log_floor(model)):
-            raise out_of_reach(culling.level)
-        diagnostics = {"iterations": culling.iterations, "killed": culling.killed}
-        sample = (
-            rb.WeightedSample(*weighted_levels(culling, replicas), replicas.goal) if keep else None
-        )
-        if culling.log_share == -math.inf:
-            return rb.Estimate(
-                0.0, diagnostics={**diagnostics, "extinct_at": culling.level}, sample=sample
-            )
-
-        arrived = (replicas.reached >= replicas.goal).astype(np.float64)
-        share = float(arrived.mean())
-        families = Families(n)
-        families.adopt(culling.founders, culling.killed / n**2)
-        # Exact renewals give the least variance; the families show what poor mixing adds to it.
-        least = math.sqrt(math.expm1(min(culling.least_variance + (1 - share) / share / n, 200)))
-        return rb.Estimate(
-            log_probability=culling.log_share + math.log(share),
-            rel_error=max(least, families.rel_error(arrived)),
-            diagnostics=diagnostics
-            | ({"poisson_interval": _poisson(culling)} if self._kill == 1 else {}),
-            sample=sample,
-        )
+        keep = isinstance(model, rb.StaticModel) and self.keep == "scores"
+        culling = cull(model, replicas, stream, self._kill, keep)
+        estimate = estimate_of(culling, replicas)
+        if keep:
+            estimate.sample = rb.WeightedSample(*weighted_levels(culling, replicas), replicas.goal)
+        if self._kill == 1 and culling.log_share > -math.inf:
+            estimate.diagnostics["poisson_interval"] = _poisson(culling)
+        return estimate
 
     def _start(self, model: rb.Model, rng: np.random.Generator) -> tuple[Replicas, Stream]:
         if not isinstance(model, rb.StaticModel):

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -12,9 +13,9 @@ from rarebench_builtin.hints import Count, Finite, Floats, Ints, Keep, Numbers, 
 from rarebench_builtin.parts.base import Builtin, one_each, require_rising
 from rarebench_builtin.parts.fixed_effort import climb
 from rarebench_builtin.parts.genealogy import Genealogy
-from rarebench_builtin.parts.guidance import guided, selection_rows
+from rarebench_builtin.parts.guidance import guided
 from rarebench_builtin.parts.trials import twisted, why_no_twist
-from rarebench_builtin.tuning.forecast import learn_forecast
+from rarebench_builtin.tuning.forecast import learn_forecasts
 from rarebench_builtin.tuning.levels import choose_levels, require_below_threshold
 from rarebench_builtin.tuning.race import steadiest
 from rarebench_builtin.tuning.rounding import significant
@@ -89,7 +90,9 @@ class IPS(Builtin):
     def _chain(self, model: Any) -> Simulator:
         if self.potential == "likelihood":
             return twisted(model, self.shift)
-        return guided(model, self.forecast if self._on_levels(model) else None)
+        if self._on_levels(model):
+            return guided(model, self.forecast)
+        return guided(model, self.forecast if self.guide == "forecast" else (), for_potential=True)
 
     def _replicate(self, model: rb.ChainModel, rng: np.random.Generator) -> rb.Estimate:
         chain, n = self._chain(model), self._n
@@ -130,9 +133,7 @@ class IPS(Builtin):
     ) -> tuple[Population, list[float], Genealogy | None]:
         """Take all the steps, and leave the last one's log weights. Return ln mean(G) before it."""
         n, resample = self._n, rb.load_resampler(self.resampler)
-        foreseen = self.guide == "forecast" and self.forecast
-        rows = selection_rows(chain, self.forecast or ()) if foreseen else None
-        population = Population(chain, n, Stream(rng), self.guide == "importance", self.qmc, rows)
+        population = Population(chain, n, Stream(rng), self.guide == "importance", self.qmc)
         genealogy = Genealogy(chain, population.states) if self.keep == "paths" else None
         own = self.potential if callable(self.potential) else None
         strength = self.strength if self.potential in ("increment", "state") else None
@@ -176,7 +177,7 @@ class IPS(Builtin):
         if not isinstance(model, rb.HorizonModel):
             return self
         if self.guide == "forecast" and self.forecast is None:
-            forecast = learn_forecast(model, rng, budget)
+            forecast = [(), *learn_forecasts(model, rng, budget)][-1]
             return self._with(forecast=forecast)._choose(model, rng, budget)
         if self.strength is not None or self.potential not in ("increment", "state"):
             return self
@@ -186,26 +187,29 @@ class IPS(Builtin):
         if self.guide is None and rb.simulator(model).kernel.has_importance:
             rivals.append(self._with(guide="importance")._with_strength(model, rng, budget))
         if self.guide is None and self.potential == "increment" and rivals[0].strength:
-            rivals += self._foreseeing(model, learn_forecast(model, rng, budget), rivals[0])
+            for forecast in learn_forecasts(model, rng, budget):
+                rival = self._with(guide="forecast", forecast=forecast, strength=1.0)
+                rivals += [rival, *rival._rescaled(model, rng, rivals[0])]
         if len(rivals) == 1:
             return rivals[0]
-        return rivals[steadiest([rival._pilot(model, budget) for rival in rivals], model, rng)]
+        pilots = [partial(rival._pilot(model, budget).run, model, rng) for rival in rivals]
+        return rivals[steadiest(model, pilots)]
 
-    def _foreseeing(self, model: rb.HorizonModel, forecast: Table, plain: Self) -> list[Self]:
-        """Settings that follow the forecast: as it is, and scaled to start like ``plain``.
+    def _rescaled(
+        self, model: rb.HorizonModel, rng: np.random.Generator, plain: Self
+    ) -> list[Self]:
+        """This forecast at the strength that selects as hard as ``plain`` does early on.
 
-        The second corrects a forecast whose normal tail is too heavy or too light.
+        That corrects a forecast whose normal tail is too heavy or too light.
         """
-        if not forecast:
-            return []
-        _, spread, intercept, *slopes = forecast[-1]
-        chain = rb.simulator(model)
-        start = chain.initial(1, np.random.default_rng(0))
-        features = [*chain.evaluate("score", start), *start[0]]
-        lead = intercept + float(np.dot(slopes, features[: len(slopes)])) - chain.threshold
-        scale = plain.strength * (spread / -lead) * spread if lead < 0 else 1.0  # type: ignore[operator]
-        scales = [1.0, significant(scale)] if 0.15 < abs(math.log(scale)) < 2.5 else [1.0]
-        return [self._with(guide="forecast", forecast=forecast, strength=s) for s in scales]
+        chain = self._chain(model)
+        states = chain.advance(chain.initial(200, rng), 0, Stream(rng), min(2, chain.steps))[0]
+        bell = np.minimum(chain.evaluate("guide", states, min(2, chain.steps)), 0) ** 2 / 2
+        tilt = np.multiply(plain.strength or 0.0, chain.evaluate("score", states))
+        scale = float(tilt.std() / bell.std()) if np.ptp(bell) > 0 and np.ptp(tilt) > 0 else 1.0
+        return (
+            [self._with(strength=significant(scale))] if 0.15 < abs(math.log(scale)) < 2.5 else []
+        )
 
     def _pilot(self, model: rb.HorizonModel, budget: float | None) -> Self:
         n = int(np.clip((budget or 400_000) / model.steps / 4, 200, 3000))

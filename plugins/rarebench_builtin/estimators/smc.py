@@ -17,11 +17,10 @@ from rarebench_builtin.parts.guidance import guided
 from rarebench_builtin.parts.pool import Pool
 from rarebench_builtin.tuning.centre import trusted_mean
 from rarebench_builtin.tuning.levels import choose_levels, place_levels, require_below_threshold
-from rarebench_builtin.tuning.race import steadiest
 from rarebench_builtin.tuning.rounding import significant
 from rarebench_builtin.tuning.survey import survey
 from rarebench_builtin.tuning.temperatures import adaptive_targets, tempering_is_safe
-from rarebench_builtin.tuning.tempering_pilot import rehearsal_size, rehearse
+from rarebench_builtin.tuning.tempering_pilot import Plan, rehearse
 
 _TEMPERING = ("schedule", "temperatures", "alpha", "estimate", "backward")
 _FINER = 8
@@ -223,20 +222,18 @@ class SMC(Builtin):
         if self.schedule == "adaptive":
             return self._with(moves=moves)
         if self._tempers:
-            return self._tempered(model, rng, budget, placed)
+            return self._tempered(model, rng, budget, placed)[0]
         levels = place_levels(found) if self.levels is None else self.levels
+        if not placed and tempering_is_safe(found, model.threshold):
+            tempered, plan = self._tempered(model, rng, budget, placed)
+            if plan.is_sound(found):
+                return tempered
         steps = tuple(significant(found.step(level), 2) for level in levels)
-        rivals = [self._with(levels=levels, moves=moves, step=self.step or steps)]
-        if placed or not tempering_is_safe(found, model.threshold):
-            return rivals[0]
-        rivals.insert(0, self._tempered(model, rng, budget, placed))
-        n = rehearsal_size(model, budget)
-        trials = [rival._with(particles=n, keep="nothing") for rival in rivals]
-        return rivals[steadiest(trials, model, rng)]
+        return self._with(levels=levels, moves=moves, step=self.step or steps)
 
     def _tempered(
         self, model: rb.Model, rng: np.random.Generator, budget: float | None, placed: bool
-    ) -> Self:
+    ) -> tuple[Self, Plan]:
         """A copy with temperatures, unless they are ``placed`` already, and moves to suit them."""
         chosen = self
         if not placed:
@@ -250,8 +247,8 @@ class SMC(Builtin):
         plan = rehearse(model, rng, budget, self.move, chosen._alphas)
         chosen = chosen._with(moves=self._moves(plan.moves))
         if self.step is not None or self.centre is not None or not any(plan.pulls):
-            return chosen._with(step=self.step or plan.steps)
-        return chosen._with(step=plan.steps, centre=plan.centre, pull=plan.pulls)
+            return chosen._with(step=self.step or plan.steps), plan
+        return chosen._with(step=plan.steps, centre=plan.centre, pull=plan.pulls), plan
 
     def _moves(self, needed: int) -> int:
         """Waste-free chains must be several times longer than it takes to forget their start."""
@@ -270,6 +267,7 @@ def _last_sample(cloud: Cloud, log_z: float) -> rb.WeightedSample:
     scores, states = cloud.scores[alive], cloud.sampler.states(cloud.points[alive])
     shares = cloud.weights[alive] / cloud.weights.sum()
     log_weights = log_z + np.log(shares) - cloud.target.log_g(scores)
+    floor = cloud.target.level if cloud.target.sharpness == math.inf else -math.inf
     if states.ndim == 2:
-        return rb.WeightedSample(scores, log_weights, cloud.threshold, states)
-    return rb.WeightedSample(scores, log_weights, cloud.threshold, states[:, -1], states)
+        return rb.WeightedSample(scores, log_weights, cloud.threshold, states, floor=floor)
+    return rb.WeightedSample(scores, log_weights, cloud.threshold, states[:, -1], states, floor)

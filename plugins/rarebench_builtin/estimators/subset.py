@@ -62,6 +62,8 @@ class Subset(Builtin):
         while (level := min(self._next_level(scores), model.threshold)) < model.threshold:
             kept = scores >= level
             seeds = np.flatnonzero(kept)
+            if scores[seeds].min() >= model.threshold:
+                break
             if self.keep == "scores":
                 left.append((scores[~kept], log_p))
             log_p += math.log(len(seeds) / n)

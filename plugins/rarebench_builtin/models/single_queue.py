@@ -1,6 +1,5 @@
 """The M/M/1/C queue."""
 
-import math
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -46,8 +45,8 @@ class SingleQueue(rb.Compiled, rb.HittingModel):
         """A step with the rates swapped, unless the queue grows already, and its ln(dP/dQ)."""
         return self._walk.twist(x, t, rng)
 
-    def exact(self) -> float:
-        return math.exp(self.log_exact())
+    def exact(self) -> float | None:
+        return self._walk.exact()
 
-    def log_exact(self) -> float:
+    def log_exact(self) -> float | None:
         return self._walk.log_exact()

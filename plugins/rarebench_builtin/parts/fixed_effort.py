@@ -79,11 +79,12 @@ def climb(
     if keep != "nothing":
         hits = np.flatnonzero(weights)
         sample = rb.WeightedSample(
-            np.full(len(hits), chain.threshold),
+            chain.evaluate("score", now.x[hits]) if chain.scored else np.zeros(len(hits)),
             log_p + np.log(weights[hits] / weights.sum()),
             chain.threshold,
             now.x[hits],
             genealogy.paths(hits) if genealogy else None,
+            floor=chain.threshold,
         )
     return rb.Estimate(
         log_probability=log_p,

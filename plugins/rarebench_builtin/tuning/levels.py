@@ -3,15 +3,20 @@
 import itertools
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 import rarebench as rb
 from rarebench_builtin.hints import Numbers, Table
 from rarebench_builtin.parts.guidance import guided
-from rarebench_builtin.tuning.forecast import learn_forecast
+from rarebench_builtin.parts.replicas import cull, estimate_of
+from rarebench_builtin.tuning.forecast import learn_forecasts
+from rarebench_builtin.tuning.race import steadiest
 from rarebench_builtin.tuning.rounding import just_below, significant
 from rarebench_builtin.tuning.survey import Survey, survey
+from rarebench_ext.replicas import PathReplicas
+from rarebench_ext.stream import Stream
 
 #: The fall in ln P from one level to the next that gives the least variance for the cost when
 #: each trial costs the same (Lagnoux 2006): about one trial in five gets through.
@@ -69,7 +74,19 @@ def choose_forecast(
         return None
     if levels is not None or rb.simulator(model).kernel.has_importance:
         return ()
-    return learn_forecast(model, rng, budget)
+    forecasts = learn_forecasts(model, rng, budget)
+    if len(forecasts) < 2:
+        return forecasts[0] if forecasts else ()
+    # With a skewed score no forecast is sure to help, so they race one another and the bare score.
+    forecasts.append(())
+    n = int(np.clip((budget or 400_000) / model.steps / 20, 100, 1000))
+
+    def trial(forecast: Table) -> rb.Estimate:
+        stream = Stream(rng)
+        replicas = PathReplicas(guided(model, forecast), stream, n)
+        return estimate_of(cull(model, replicas, stream, n // 2, False), replicas)
+
+    return forecasts[steadiest(model, [partial(trial, forecast) for forecast in forecasts])]
 
 
 def choose_levels(

@@ -11,6 +11,7 @@ import numpy as np
 
 import rarebench as rb
 from rarebench_builtin.hints import Floats, Numbers, Table
+from rarebench_builtin.parts.cloud import ess_share
 from rarebench_builtin.parts.trials import log_sum, mixture_hits, normal_space
 from rarebench_builtin.tuning.rounding import significant
 from rarebench_builtin.tuning.survey import survey
@@ -20,8 +21,10 @@ from rarebench_ext.resampling import systematic
 from rarebench_ext.weights import normalise
 
 _MOST_DIMENSIONS = 1000
-_ROUNDS = 4
-_SIZES = (1, 2, 3, 4, 6, 8, 12)
+# The rounds go on until this many have used their weights as they are.
+_ROUNDS = 3
+_MOST_ROUNDS = 12
+_SIZES = (1, 2, 3, 5, 8, 12, 18, 27, 40)
 _EM_STEPS = 12
 _NARROWEST = 0.02
 
@@ -65,7 +68,8 @@ def _fit(
         hits = np.ascontiguousarray(found.hits[:, :dim])
         fit = _best_fit(hits, np.ones(len(hits)), len(hits) / 3, components, rng)
     n = int(np.clip((budget or math.inf) / space.cost, 500, max(6000, 30 * dim)))
-    for _ in range(_ROUNDS):
+    settled = 0
+    for _ in range(_MOST_ROUNDS):
         rows = (
             _defended(fit, width, 0.3) if fit is not None else plain * [1, width, width, *[0] * dim]
         )
@@ -73,13 +77,26 @@ def _fit(
         if len(hits) < 5:
             width *= 1.5
             continue
-        weights = normalise(log_weights)[0]
-        # Capping the weights lets a region that was seen only a few times in, without taking over.
-        weights = np.minimum(weights, weights.sum() / math.sqrt(len(weights)))
-        effective = weights.sum() ** 2 / np.square(weights).sum()
-        if fit is None or effective > 15:
-            fit = _best_fit(hits, weights, effective, components, rng)
+        weights, power = _usable(log_weights, min(len(hits) / 4, max(100, 2 * dim)))
+        fit = _best_fit(hits, weights, len(hits) * ess_share(weights), components, rng, power < 1)
+        settled += power == 1
+        if settled == _ROUNDS:
+            break
     return (plain, None) if fit is None else (fit, width)
+
+
+def _usable(log_weights: Floats, least: float) -> tuple[Floats, float]:
+    """The weights, raised to a power that leaves an effective size of ``least``; and that power.
+
+    A power below 1 fits a law part of the way from the last fit to the truth. Capping the weights
+    lets in a region that was seen only a few times, without letting it take over.
+    """
+    for power in 0.7 ** np.arange(20):
+        weights = normalise(power * log_weights)[0]
+        weights = np.minimum(weights, weights.sum() / math.sqrt(len(weights)))
+        if len(weights) * ess_share(weights) >= least:
+            break
+    return weights, float(power)
 
 
 def as_mixture(rows: Table | Floats) -> Mixture:
@@ -102,9 +119,17 @@ def _defended(fit: Floats, width: float, wide_share: float) -> Floats:
 
 
 def _best_fit(
-    points: Floats, weights: Floats, effective: float, most: int | None, rng: np.random.Generator
+    points: Floats,
+    weights: Floats,
+    effective: float,
+    most: int | None,
+    rng: np.random.Generator,
+    thorough: bool = False,
 ) -> Floats:
-    """Fit more and more components, until the likelihood stops paying for their parameters."""
+    """Fit more and more components, until the likelihood stops paying for their parameters.
+
+    With many regions the first few components gain little, so a ``thorough`` search goes on.
+    """
     kept = max(1500, 10 * points.shape[1])
     if len(points) > kept:
         rows, counts = np.unique(systematic(weights, kept, rng), return_counts=True)
@@ -113,11 +138,11 @@ def _best_fit(
     best, best_value, misses = np.empty(0), -math.inf, 0
     for size in (size for size in _SIZES if most is None or size <= most):
         fit, log_likelihood = _expectation_maximisation(points, weights, effective, size, rng)
-        value = log_likelihood - len(fit) * (0.02 + 1.5 * fit.shape[1] / effective)
+        value = log_likelihood - len(fit) * (0.01 + 1.2 * fit.shape[1] / effective)
         misses = 0 if value > best_value else misses + 1
         if value > best_value:
             best, best_value = fit, value
-        if misses == 2:
+        if (misses == 2 and not thorough) or size * fit.shape[1] > effective:
             break
     return best
 
@@ -142,7 +167,9 @@ def _expectation_maximisation(
 
 
 def _maximise(points: Floats, squares: Floats, mass: Floats, effective: float) -> Floats:
-    mass = mass[mass.sum(axis=1) > 1e-6]
+    # A component that rests on a handful of points would collapse onto them.
+    seen = mass.sum(axis=1) * effective
+    mass = mass[seen >= min(3 + points.shape[1] / 8, seen.max())]
     shares = mass.sum(axis=1)
     mass = mass / shares[:, None]
     means = np.einsum("kn,nd->kd", mass, points)
@@ -152,7 +179,9 @@ def _maximise(points: Floats, squares: Floats, mass: Floats, effective: float) -
     # Each spread is drawn towards 1 by two imagined points, which matters for small components.
     seen = shares * effective
     first = (seen * (mass * (along - lengths) ** 2).sum(axis=1) + 2) / (seen + 2)
-    second = (seen * (mass * (squares - along**2)).sum(axis=1) + 2) / (seen * others + 2)
+    second = (seen * (mass * (squares - along**2)).sum(axis=1) + 2) / (
+        np.maximum(seen - 1, 0) * others + 2
+    )
     spreads = np.sqrt(np.maximum([first, second], _NARROWEST**2))
     return np.column_stack([shares / shares.sum(), *spreads, means])
 

@@ -1,19 +1,16 @@
-"""Choose among a few settings of one estimator by short runs."""
+"""Choose among a few settings of one method by short runs."""
 
 import math
-from collections.abc import Sequence
-from typing import TypeVar
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 import rarebench as rb
 
-E = TypeVar("E", bound=rb.Estimator)
-
 _RUNS = 8
 
 
-def steadiest(rivals: Sequence[E], model: rb.Model, rng: np.random.Generator) -> int:
+def steadiest(model: rb.Model, rivals: Sequence[Callable[[], rb.Estimate]]) -> int:
     """The index of the rival with the least squared error of ln p̂ for its calls.
 
     A setting that fails usually comes out too low while it looks precise, so its shortfall from
@@ -22,7 +19,7 @@ def steadiest(rivals: Sequence[E], model: rb.Model, rng: np.random.Generator) ->
     measured = []
     for rival in rivals:
         before = rb.calls_made(model)
-        runs = [rival.run(model, rng) for _ in range(_RUNS)]
+        runs = [rival() for _ in range(_RUNS)]
         calls = rb.calls_made(model) - before
         if any(run.rel_error is None for run in runs):
             measured.append((-math.inf, math.inf, calls))

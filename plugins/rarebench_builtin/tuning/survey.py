@@ -12,7 +12,7 @@ import numpy as np
 import rarebench as rb
 from rarebench_builtin.hints import Floats, Move
 from rarebench_builtin.parts.base import LOG_FLOOR, out_of_reach
-from rarebench_builtin.parts.replicas import draw_points, log_floor, weighted_levels
+from rarebench_builtin.parts.replicas import cull, draw_points, weighted_levels
 from rarebench_ext.culling import Culling
 from rarebench_ext.replicas import PathReplicas, Replicas
 from rarebench_ext.simulator import Simulator
@@ -106,10 +106,7 @@ def survey(
 def _paths(model: rb.Model, chain: Simulator, n: int, rng: np.random.Generator) -> Survey:
     stream = Stream(rng)
     replicas = PathReplicas(chain, stream, n)
-    culling = Culling(replicas, stream, n // 2, True)
-    if not culling.run(log_floor(model)):
-        raise out_of_reach(culling.level)
-    return _read(culling, replicas)
+    return _read(cull(model, replicas, stream, n // 2, True), replicas)
 
 
 def _points(model: rb.Model, move: Move | None, n: int, rng: np.random.Generator) -> Survey:

@@ -11,7 +11,7 @@ from rarebench_builtin.hints import Floats, Move, Numbers
 from rarebench_builtin.parts.cloud import Cloud, Target, ess_share
 from rarebench_builtin.tuning.centre import pull_along, trusted_mean
 from rarebench_builtin.tuning.rounding import significant
-from rarebench_builtin.tuning.survey import mix
+from rarebench_builtin.tuning.survey import Survey, mix
 from rarebench_builtin.tuning.temperatures import adaptive_targets
 from rarebench_ext.resampling import systematic
 
@@ -24,12 +24,16 @@ class Plan(NamedTuple):
     centre: Numbers
     pulls: Numbers
     moves: int
+    most_moves: int
+    log_probability: float
 
+    def is_sound(self, found: Survey) -> bool:
+        """Whether it found the surveyed probability, and mixed about as well as moves above levels.
 
-def rehearsal_size(model: rb.Model, budget: float | None) -> int:
-    """Particles for a run of some thirty sweeps that costs about the budget."""
-    cost = max(rb.simulator(model).steps, 1)
-    return int(np.clip((budget or 400_000) / cost / 30, 200, 1000))
+        Tempering then costs less than levels do, because it wastes fewer particles.
+        """
+        agrees = self.log_probability > 1.05 * found.log_probability - 1
+        return agrees and self.most_moves <= 1.5 * found.moves + 1
 
 
 def rehearse(
@@ -43,7 +47,7 @@ def rehearse(
     sampler = rb.Sampler(model, rng, move)
     sampler.step = 0.7
     dim = sampler.space.dim if sampler.space and sampler.kind == "pcn" else 0
-    n = rehearsal_size(model, budget)
+    n = int(np.clip((budget or 400_000) / max(rb.simulator(model).steps, 1) / 30, 200, 1000))
     cloud = Cloud(sampler, n, model.threshold)
     given = None if alphas is None else [Target(model.threshold, alpha) for alpha in alphas]
     total: Floats = np.zeros(dim)
@@ -66,4 +70,6 @@ def rehearse(
         tuple(round(float(value), 3) + 0.0 for value in centre),
         tuple(round(pull_along(means[index], centre), 2) + 0.0 for _, _, index in rows),
         math.ceil(np.quantile(needs, 0.7)) if needs else 1,
+        max(needs, default=1),
+        cloud.log_z + cloud.weighed(cloud.log_ratios(Target(model.threshold, math.inf)))[1],
     )
