@@ -46,11 +46,14 @@ def settle(ranked: list[Trial], target: float, tell: Tell) -> Outcome:
     """Run the leader, and hand over to a method that finds more, or if its runs are in doubt."""
     allowance, tolerance = ranked[0].setting.allowance, NEGLIGIBLE * target
     leader, tried = ranked[0], []
-    final, check = leader, None
+    final = leader
+    check: Check | None = None
     while True:
         tried.append(leader.method)
         attempt = _converge(leader, f"final {len(tried)}", _RUNS, target, 0.7, tell)
         if len(attempt.logs) < _CHECK_RUNS and (check or not attempt.fault):
+            break
+        if check and not check.higher and attempt.doubt and attempt.error > final.error:
             break
         final, check = attempt, _cross_check(attempt, ranked, tolerance, tell)
         untried = (t for t in ranked if t.sample.hits and t.method not in tried)

@@ -18,7 +18,7 @@ from rarebench._stats.assessment import Assessment, assess
 NEGLIGIBLE = 0.2
 # Runs that differ by this many times their own errors do not see what makes their variance.
 _UNSEEN = 1.8
-_WASTEFUL = 60
+_WASTEFUL = 30
 
 
 @dataclass
@@ -114,14 +114,14 @@ class Trial:
 
         Splitting with a good one needs a few times (ln p)² plain trials for a relative error of 1.
         The methods on a chain all follow the same function, so neither more runs nor their
-        agreement can clear it. A chain in one dimension has no second route, and a method that
-        does no better than plain trials follows no function.
+        agreement can clear it. A chain in one dimension has no second route, and runs that
+        cost nearly as much as plain trials would have met any route by chance.
         """
         model, log_p = self.setting.model, self.sample.log_mean
         if not isinstance(model, HittingModel) or simulator(model).dim == 1 or not self.calls:
             return None
         trials = self.spread**2 * self.calls / len(self.logs) / self.setting.trial_calls
-        if not (trials > _WASTEFUL * max(log_p**2, 1) and math.log(trials) < -log_p - 1):
+        if not (trials > _WASTEFUL * max(log_p**2, 1) and math.log(trials) < -log_p - 4):
             return None
         return (
             f"it needs {trials / log_p**2:.0f} times the work that a good importance function "

@@ -79,9 +79,12 @@ def main() -> None:
     text = (
         "# `estimate` on the catalogue\n\n"
         f"`python reports/catalogue/estimates.py` writes this page. Each problem was run with "
-        f"{options.seeds} seeds,\n`--rel-error {TARGET}` and `--max-seconds {SECONDS}`, each run on "
-        "one core of the machine in\n[performance.md](../../docs/performance.md). Covered counts the "
-        "`ok` answers whose 95% interval\nholds the truth. The worst factor is the farthest that an "
+        f"{options.seeds} seeds,\n"
+        f"`--rel-error {TARGET}` and `--max-seconds {SECONDS}`, each run on "
+        "one core of the machine in\n[performance.md](../../docs/performance.md). "
+        "Covered counts the "
+        "`ok` answers whose 95% interval\nholds the truth. "
+        "The worst factor is the farthest that an "
         "`ok` answer lay from it.\n\n"
     )
     page = text + table(header, [row("**All**", trials), *rows])

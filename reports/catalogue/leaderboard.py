@@ -24,14 +24,15 @@ Rows = dict[str, dict[str, Any]]
 
 HEAD = f"""# Leaderboard
 
-`python reports/catalogue/leaderboard.py` writes this page. Every estimator ran untuned by hand on
-every problem of the [catalogue](../../docs/catalogue.md), {REPLICATIONS} times at a budget of {BUDGET:,}
-calls. Queues and diffusions use their default `guide`, which holds much knowledge of the model.
+`python reports/catalogue/leaderboard.py` writes this page. Every estimator ran with no parameter
+set on every problem of the [catalogue](../../docs/catalogue.md), {REPLICATIONS} times at a budget
+of {BUDGET:,} calls. Queues and diffusions use their default `guide`, which holds much knowledge of
+the model.
 
 The figure is `cnre_calls`: one run's relative error times the square root of its calls. A 1% error
-takes (100 × figure)² calls. Pilots are not counted. With {REPLICATIONS} runs a figure is good to about ±25%
-at best. The least in each row is bold, `?` is [unreliable](../../docs/verdicts.md) at this budget,
-and a blank means that the method does not apply.
+takes (100 × figure)² calls. Pilots are not counted. With so few runs a figure is good to about
+±25% at best. The least in each row is bold, `?` is [unreliable](../../docs/verdicts.md) at this
+budget, and a blank means that the method does not apply.
 """
 
 

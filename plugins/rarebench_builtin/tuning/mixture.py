@@ -68,7 +68,7 @@ def _fit(
         hits = np.ascontiguousarray(found.hits[:, :dim])
         fit = _best_fit(hits, np.ones(len(hits)), len(hits) / 3, components, rng)
     n = int(np.clip((budget or math.inf) / space.cost, 500, max(6000, 30 * dim)))
-    settled = 0
+    settled, most = 0, 9 * n
     for _ in range(_MOST_ROUNDS):
         rows = (
             _defended(fit, width, 0.3) if fit is not None else plain * [1, width, width, *[0] * dim]
@@ -78,8 +78,14 @@ def _fit(
             width *= 1.5
             continue
         weights, power = _usable(log_weights, min(len(hits) / 4, max(100, 2 * dim)))
-        fit = _best_fit(hits, weights, len(hits) * ess_share(weights), components, rng, power < 1)
-        settled += power == 1
+        kept = ess_share(weights)
+        effective = kept * len(hits)
+        # Too few points would trade a fit of many regions for a worse one.
+        if fit is not None and len(fit) > 1 and effective < 1.5 * fit.size and n < most:
+            n *= 3
+            continue
+        fit = _best_fit(hits, weights, effective, components, rng, kept < 0.15)
+        settled += power == 1 and kept > 0.05
         if settled == _ROUNDS:
             break
     return (plain, None) if fit is None else (fit, width)
