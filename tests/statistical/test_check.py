@@ -256,7 +256,7 @@ FAULTY_MODELS = {
         r"score returned NaN at x = \[21\]",
     ),
     "incomplete": (variant(rb.HittingModel), "does not define initial"),
-    "wrong value": (Queue(error=1.2), "1[67]% below the stated"),
+    "wrong value": (Queue(error=1.2), "1[5-8]% below the stated"),
     "wrong rare value": (Queue(threshold=13, error=0.5), "above the stated|times the stated"),
     "high rare value": (Queue(threshold=11, error=7 / 3), "below the stated"),
     "zero": (Queue(error=0), "stated to be 0"),

@@ -179,7 +179,7 @@ def test_paths_of_different_lengths_have_no_mean():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: rb.plot_tail(rb.Estimate(0.1)), "keep=states"),
+        (lambda: rb.plot_tail(rb.Estimate(0.1)), "keep=scores"),
         (lambda: rb.plot_tail(0.1), "not a float"),
         (lambda: rb.plot_paths(with_sample(paths=None)), "keep=paths"),
         (lambda: rb.plot_paths(with_sample(threshold=99.0)), "no particle reached 99"),

@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 
@@ -65,7 +66,11 @@ def run_pytest(folder, *options):
         "    benchmark_estimator('crude:particles=400', 'linear:threshold=0', replications=30)\n"
     )
     command = [sys.executable, "-m", "pytest", "--disable-plugin-autoload", "-p", "rarebench"]
-    done = subprocess.run([*command, *options], cwd=folder, capture_output=True, text=True)
+    # pytest-benchmark turns itself off where it sees xdist's variables.
+    environment = {name: value for name, value in os.environ.items() if "XDIST" not in name}
+    done = subprocess.run(
+        [*command, *options], cwd=folder, env=environment, capture_output=True, text=True
+    )
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 

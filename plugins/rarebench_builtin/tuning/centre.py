@@ -11,10 +11,11 @@ from rarebench_builtin.parts.cloud import Cloud
 
 
 def trusted_mean(cloud: Cloud) -> Floats:
-    """The cloud's mean, shrunk by the share of it that could be noise.
+    """The cloud's mean; empty if its moves have no centre.
 
-    It is 0 if the points lie further from it than one normal law would put them, since they may
-    then have several modes; and empty if the cloud's moves have no centre.
+    It is 0 if it could be mostly noise, or if the points lie further from it than one normal law
+    would put them, since they may then have several modes. It is never shrunk: a particle that is
+    far ahead of the centre hardly moves, and its weight then grows at every temperature.
     """
     space = cloud.sampler.space
     if space is None or cloud.sampler.kind != "pcn":
@@ -22,10 +23,10 @@ def trusted_mean(cloud: Cloud) -> Floats:
     points = cloud.points[:, : space.dim]
     mean: Floats = np.average(points, axis=0, weights=cloud.weights)
     scatter = np.average(np.square(points - mean).sum(axis=1), weights=cloud.weights)
-    noise, squared = 4 * space.dim / len(points), float(np.square(mean).sum())
+    noise, squared = 3 * space.dim / len(points), float(np.square(mean).sum())
     if scatter > 1.1 * space.dim + 2 or squared <= noise:
         return np.zeros(space.dim)
-    return mean * (1 - noise / squared)
+    return mean
 
 
 def pull_along(mean: Floats, direction: Floats) -> float:
