@@ -36,11 +36,6 @@ cdef inline void add_by_family(double* sums, const int* founders, const double* 
 cdef class Families:
     """Follows n particles through resampling. ``every`` spaces out the measurements of c."""
 
-    cdef int[::1] founders, spare
-    cdef double[::1] sums
-    cdef Py_ssize_t n, count, age, every
-    cdef double neutral, noise, banked
-
     def __init__(self, Py_ssize_t n, Py_ssize_t every=1):
         if not 0 < n < 1 << 31:
             raise ValueError("families are followed for 1 to 2e9 particles")
@@ -73,10 +68,21 @@ cdef class Families:
     cdef double log_variance(self, double concentration) noexcept:
         return -log1p(-min(concentration, 0.9)) - self.neutral
 
+    cdef void turn(self) noexcept:
+        """Begin a generation: ``spare`` has the parents' founders, and the caller fills the rest."""
+        self.founders, self.spare = self.spare, self.founders
+        self.age += 1
+        self.neutral += self.noise
+
+    @property
+    def due(self):
+        """Whether the next resampling is one that ``descend`` must measure."""
+        return self.age % self.every == 0
+
     def descend(self, const int64_t[::1] ancestors not None, weights):
         """Record a resampling that drew ``ancestors`` by ``weights``."""
         cdef Py_ssize_t j, n = ancestors.shape[0]
-        cdef bint measure = self.age % self.every == 0
+        cdef bint measure = self.due
         cdef double concentration = self.concentration(weights) if measure else 0.0
         if self.age >= OLD and concentration * min(FEW_FAMILIES, self.n / 4.0) > 1.0:
             self.banked += self.log_variance(concentration)
@@ -92,13 +98,11 @@ cdef class Families:
             raise IndexError(f"an ancestor is not among the {self.n} particles")
         for j in range(n):
             new[j] = old[parents[j]]
-        self.founders, self.spare = self.spare, self.founders
         self.n = n
-        self.age += 1
         if measure:
             add_by_family(&self.sums[0], new, &one, 0, -1.0 / n, n)
             self.noise = self.squares() / max(1.0 - concentration, 0.1)
-        self.neutral += self.noise
+        self.turn()
 
     def adopt(self, founders, double neutral):
         """Take the founders, and the added c, from a loop that did its own resampling."""

@@ -1,6 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from rarebench_ext.families import Families
 from rarebench_ext.simulator import Simulator
 from rarebench_ext.stream import Stream
 
@@ -8,12 +9,19 @@ class Population:
     time: int
     weights: NDArray[np.float64]
     def __init__(
-        self, simulator: Simulator, n: int, stream: Stream, guided: bool, qmc: bool
+        self,
+        simulator: Simulator,
+        n: int,
+        stream: Stream,
+        guided: bool,
+        qmc: bool,
+        antithetic: bool,
     ) -> None: ...
     @property
     def states(self) -> NDArray[np.float64]: ...
     @property
     def potentials(self) -> NDArray[np.float64]: ...
+    def select(self, offset: float, families: Families) -> None: ...
     def step(
         self,
         ancestors: NDArray[np.int64] | None,

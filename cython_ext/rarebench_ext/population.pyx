@@ -7,7 +7,9 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
+from rarebench_ext.families cimport Families
 from rarebench_ext.lattice cimport Lattice
+from rarebench_ext.resampling cimport mark_systematic
 from rarebench_ext.simd cimport vec
 from rarebench_ext.simulator cimport SURVIVAL, Simulator
 from rarebench_ext.stream cimport Stream
@@ -20,15 +22,17 @@ cdef class Population:
     """n particles of a horizon or survival model.
 
     Each carries its potential U. A step's weight is exp(U' - U), times the survival chance, times
-    dP/dQ if the chain is twisted. V is the score, or the importance if ``guided``. If the
-    simulator has a forecast, V is -min(importance, 0)^2 / 2. With ``qmc`` the
-    particles take their noise from a lattice, in the order that ``sort`` gave them.
+    dP/dQ if the chain is twisted. V is the score, or the importance if ``guided``. If the simulator
+    has a forecast, V is -min(importance, 0)^2 / 2.
+
+    With ``qmc`` the particles take their noise from a lattice, in the order that ``sort`` gave
+    them. With ``antithetic``, neighbours, which are mostly siblings, take opposite noise.
     """
 
     cdef Simulator simulator
     cdef Stream stream
     cdef Lattice lattice
-    cdef bint guided
+    cdef bint guided, antithetic
     cdef Py_ssize_t n
     cdef readonly int64_t time
     # The current generation is [side]; the next is gathered into the other half.
@@ -37,11 +41,16 @@ cdef class Population:
     cdef double[:, ::1] u
     cdef double[::1] w, keys, values, scratch, noise
     cdef int64_t[::1] clocks
+    # After `select`: the first children's slots, the families to follow, and the last parent seen.
+    cdef int[::1] slots
+    cdef Families marked
+    cdef int parent
+    cdef bint has_slots, normalised
     # Log weights after a step, and weights after ``normalise``.
     cdef readonly object weights
 
     def __init__(self, Simulator simulator not None, Py_ssize_t n, Stream stream not None,
-                 bint guided, bint qmc):
+                 bint guided, bint qmc, bint antithetic):
         simulator.meter.reserve(<double>n * (2 * simulator.dim + 6 + 3 * qmc))
         self.simulator, self.stream, self.n, self.guided = simulator, stream, n, guided
         states = np.empty((2, n, simulator.dim))
@@ -55,7 +64,9 @@ cdef class Population:
         if qmc:
             self.lattice = Lattice(simulator.noise_dim, n)
             self.keys = np.zeros(n)
-            self.noise = np.empty(simulator.block * simulator.noise_dim)
+        self.antithetic = antithetic and simulator.noise_dim > 0
+        if qmc or self.antithetic:
+            self.noise = np.empty(2 * (simulator.block + 1) * simulator.noise_dim)
 
     @property
     def states(self):
@@ -67,6 +78,27 @@ cdef class Population:
         """The particles' potentials U, which may be changed in place."""
         return np.asarray(self.u[self.side])
 
+    def select(self, double offset, Families families not None):
+        """Resample systematically from the uniform ``offset``, as part of the next step.
+
+        That draws the same ancestors as ``resampling.systematic``, but one pass then finds them,
+        copies their states and passes on their founders.
+        """
+        cdef Py_ssize_t m = self.n
+        cdef double total = vec.total(&self.w[0], m)
+        if families.n != m or families.spare.shape[0] < m or not (
+                0.0 <= offset < 1.0 and total > 0.0 and self.normalised):
+            raise ValueError("selection needs weights, a uniform, and this population's families")
+        if not self.has_slots:
+            self.slots, self.has_slots = np.zeros(m + 1, dtype=np.intc), True
+        while self.w[m - 1] == 0.0:
+            m -= 1
+        mark_systematic(&self.w[0], m, self.n / total, offset, &self.slots[0], self.n)
+        families.turn()
+        self.marked, self.parent = families, 0
+        self.side = 1 - self.side
+        self.normalised = False
+
     def step(self, const int64_t[::1] ancestors, double memory, double strength,
              bint last=False):
         """Copy the ``ancestors`` (None for all), move them, and set U' = memory U + strength V.
@@ -75,7 +107,7 @@ cdef class Population:
         """
         cdef Py_ssize_t done = 0, size
         cdef const int64_t* parents = NULL
-        if ancestors is not None:
+        if ancestors is not None and self.marked is None:
             if ancestors.shape[0] != self.n:
                 raise ValueError(f"expected {self.n} ancestors, not {ancestors.shape[0]}")
             parents = &ancestors[0]
@@ -89,10 +121,13 @@ cdef class Population:
                 size = min(self.simulator.block, self.n - done)
                 if parents:
                     self.gather(parents + done, done, size)
+                elif self.marked is not None:
+                    self.gather_marked(done, size)
                 self.move(done, size)
                 self.weigh(done, size, memory, strength)
                 done += size
         self.time += 1
+        self.marked, self.normalised = None, False
 
     cdef int gather(self, const int64_t* parents, Py_ssize_t first, Py_ssize_t n) except -1 nogil:
         cdef Py_ssize_t i, dim = self.simulator.dim
@@ -112,6 +147,27 @@ cdef class Population:
                 copy_row(x + i * dim, old_x + parents[i] * dim, dim)
         return 0
 
+    cdef void gather_marked(self, Py_ssize_t first, Py_ssize_t n) noexcept nogil:
+        cdef Py_ssize_t i, parent = self.parent, dim = self.simulator.dim
+        cdef const double* old_x = &self.x[1 - self.side, 0, 0]
+        cdef const double* old_u = &self.u[1 - self.side, 0]
+        cdef const int* old_founders = &self.marked.spare[0]
+        cdef double* x = &self.x[self.side, first, 0]
+        cdef double* u = &self.u[self.side, first]
+        cdef int* founders = &self.marked.founders[first]
+        cdef int* slots = &self.slots[first]
+        if dim == 1:
+            for i in range(n):
+                parent = max(parent, <Py_ssize_t>slots[i])
+                u[i], x[i], founders[i] = old_u[parent], old_x[parent], old_founders[parent]
+        else:
+            for i in range(n):
+                parent = max(parent, <Py_ssize_t>slots[i])
+                u[i], founders[i] = old_u[parent], old_founders[parent]
+                copy_row(x + i * dim, old_x + parent * dim, dim)
+        memset(slots, 0, n * sizeof(int))
+        self.parent = parent
+
     cdef int move(self, Py_ssize_t first, Py_ssize_t n) except -1 nogil:
         """Step a block, and start its log weights at ln(dP/dQ)."""
         cdef double* x = &self.x[self.side, first, 0]
@@ -119,10 +175,33 @@ cdef class Population:
         cdef int64_t* t = &self.clocks[0]
         vec.set_clocks(t, self.time, n)
         memset(w, 0, n * sizeof(double))
-        if self.lattice is None:
+        if self.lattice is not None:
+            self.lattice.fill(first, &self.noise[0], n)
+            return self.simulator.steer(n, x, t, &self.noise[0], w)
+        if not self.antithetic:
             return self.simulator.step(n, x, t, self.stream, w)
-        self.lattice.fill(first, &self.noise[0], n)
-        return self.simulator.steer(n, x, t, &self.noise[0], w)
+        self.mirror((n + 1) // 2)
+        if self.simulator.uniform:
+            return self.simulator.steer(n, x, t, &self.noise[0], w)
+        return self.simulator.drive(n, x, t, &self.noise[0], w)
+
+    cdef void mirror(self, Py_ssize_t pairs) noexcept nogil:
+        """Fill ``noise`` with pairs of rows, each the mirror image of the other."""
+        cdef Py_ssize_t i, j, k = self.simulator.noise_dim
+        cdef double* z = &self.noise[0]
+        cdef double* drawn = z + 2 * pairs * k
+        cdef double both = 1.0 if self.simulator.uniform else 0.0
+        if self.simulator.uniform:
+            self.stream.fill_uniform(drawn, pairs * k)
+        else:
+            self.stream.fill_normal(drawn, pairs * k)
+        if k == 1:
+            for i in range(pairs):
+                z[2 * i], z[2 * i + 1] = drawn[i], both - drawn[i]
+            return
+        for i in range(pairs):
+            for j in range(k):
+                z[2 * i * k + j], z[(2 * i + 1) * k + j] = drawn[i * k + j], both - drawn[i * k + j]
 
     cdef int weigh(self, Py_ssize_t first, Py_ssize_t n, double memory,
                    double strength) except -1 nogil:
@@ -180,6 +259,7 @@ cdef class Population:
 
     def normalise(self):
         """Turn the log weights into weights, and return the log of their mean."""
+        self.normalised = True
         return exponentiate(&self.w[0], &self.w[0], self.n)
 
     def sort(self):

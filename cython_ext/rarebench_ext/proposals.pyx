@@ -64,8 +64,13 @@ cdef class CrankNicolson(NormalProposal):
                       Stream stream) noexcept nogil:
         cdef double keep = sqrt(1.0 - self.step * self.step), change
         cdef Py_ssize_t i, j, width = self.width
-        stream.fill_normal(y, n * width)
-        vec.axpby(keep, x, self.step, y, y, n * width)
+        # Half of the points take the others' noise negated. Each still moves by the exact kernel,
+        # and the normals, which are most of the work, cost half. Centred steps are so long that
+        # pairs would be correlated enough to spoil the single-run error.
+        cdef Py_ssize_t drawn = (n if self.centred else (n + 1) // 2) * width
+        stream.fill_normal(y, drawn)
+        vec.axpby(keep, x + drawn, -self.step, y, y + drawn, n * width - drawn)
+        vec.axpby(keep, x, self.step, y, y, drawn)
         for i in range(n if self.centred else 0):
             change = 0.0
             for j in range(self.space.dim):

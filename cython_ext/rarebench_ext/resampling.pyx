@@ -81,19 +81,8 @@ cdef void spread(int64_t* slots, Py_ssize_t n) noexcept nogil:
 def systematic(weights, Py_ssize_t n, rng):
     """One uniform places n evenly spaced points on the cumulative weights."""
     cdef Draw draw = Draw.__new__(Draw, weights, n)
-    cdef const double* w = draw.weights
     cdef int64_t* slots = draw.cleared()
-    cdef double reach = rng.random(), scale = draw.scale, one, two
-    cdef Py_ssize_t pair, i, m = draw.m
-    # Two parents a turn halve the chain of dependent sums.
-    for pair in range(m // 2):
-        i = 2 * pair
-        one, two = w[i] * scale, w[i + 1] * scale
-        slots[min(<Py_ssize_t>reach, n)] = i
-        slots[min(<Py_ssize_t>(reach + one), n)] = i + 1
-        reach += one + two
-    if m % 2:
-        slots[min(<Py_ssize_t>reach, n)] = m - 1
+    mark_systematic(draw.weights, draw.m, draw.scale, <double>rng.random(), slots, n)
     spread(slots, n)
     return draw.ancestors()
 

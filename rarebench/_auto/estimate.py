@@ -19,7 +19,9 @@ from rarebench._core.limits import Limits
 from rarebench._core.loading import Loaded, resolve
 from rarebench._core.metered import metered, simulator
 from rarebench._core.models import Model
+from rarebench._core.params import values
 from rarebench._core.registry import registered
+from rarebench._core.specs import format_spec
 
 # An answer that a limit cut short of its target is still trusted up to this relative error.
 _TRUSTED_ERROR = 0.05
@@ -59,6 +61,7 @@ def estimate(
     seconds = coerce("max_seconds", max_seconds, _Positive)
     most_calls = coerce("max_calls", max_calls, _Positive | None) or math.inf
     subject, limits = resolve("model", model).instance, limits or Limits()
+    name = format_spec(type(subject).__name__, values(subject))
     start, allowance, stage = time.process_time(), None, ["starting"]
 
     def tell(text: str | None = None) -> None:
@@ -71,7 +74,7 @@ def estimate(
         methods = _methods(subject, estimators, limits)
         allowance = Allowance(simulator(subject).meter, seconds, most_calls, tell)
         with threadpool_limits(1):
-            ranked, dropped = race(Setting(subject, seed, allowance), methods, target, tell)
+            ranked, dropped = race(Setting(subject, name, seed, allowance), methods, target, tell)
             if ranked and ranked[0].sample.hits:
                 found = _report(settle(ranked, target, tell), target)
             elif ranked:

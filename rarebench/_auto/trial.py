@@ -26,6 +26,7 @@ class Setting:
     """What every trial of one estimate shares."""
 
     model: Model
+    name: str
     seed: int
     allowance: Allowance
     trial_calls: float = 1.0
@@ -57,7 +58,7 @@ class Trial:
     def run(self, count: int) -> None:
         """Tune if that is still to do, then add ``count`` runs. An estimator's error ends it."""
         model, seed, allowance = self.setting.model, self.setting.seed, self.setting.allowance
-        identity = f"{self.purpose} {self.method.spec()} {self.budget:g}"
+        identity = f"{self.setting.name} {self.purpose} {self.method.spec()} {self.budget:g}"
         try:
             if self.tuned is None:
                 allowance.begin_run()

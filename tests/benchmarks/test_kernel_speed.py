@@ -119,7 +119,7 @@ def test_population(counted, stream, qmc):
     chain = simulator("gaussian-walk")
 
     def evolve():
-        population = Population(chain, N, stream, False, qmc)
+        population = Population(chain, N, stream, False, qmc, False)
         for _ in range(chain.steps):
             population.step(population.sort()[0] if qmc and population.time else None, 0.0, 1.0)
             population.normalise()

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import rarebench as rb
+from rarebench_builtin.estimators.ips import IPS
 from rarebench_builtin.resamplers import RESAMPLERS
 
 schemes = pytest.mark.parametrize("name", RESAMPLERS)
@@ -72,3 +74,18 @@ def test_equal_weights_leave_every_particle_in_place(name):
 def test_bad_weights_are_refused(name, weights):
     with pytest.raises(ValueError, match="weights"):
         RESAMPLERS[name](weights, 3, np.random.default_rng(5))
+
+
+@pytest.mark.parametrize("model", ["gaussian-walk", "pmd", "trapped-walk"])
+def test_selection_inside_the_particle_loop_is_the_systematic_resampler(model):
+    def plain(weights, n, rng):
+        return RESAMPLERS["systematic"](weights, n, rng)
+
+    fused, apart = (
+        IPS(1001, strength=1.5, resampler=resampler, keep="states").run(
+            rb.load_model(model), np.random.default_rng(6)
+        )
+        for resampler in ("systematic", plain)
+    )
+    assert np.array_equal(fused.sample.states, apart.sample.states)
+    assert (fused.log_probability, fused.rel_error) == (apart.log_probability, apart.rel_error)

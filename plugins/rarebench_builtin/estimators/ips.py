@@ -23,6 +23,7 @@ from rarebench_builtin.tuning.strength import find_strength
 from rarebench_ext.callbacks import checked
 from rarebench_ext.families import Families
 from rarebench_ext.population import Population
+from rarebench_ext.resampling import systematic
 from rarebench_ext.simulator import Simulator
 from rarebench_ext.stream import Stream
 
@@ -47,6 +48,7 @@ class IPS(Builtin):
             spreads the ``forecast`` of the final score falls short of the threshold.
         levels: The intermediate levels of the importance function.
         qmc: Order the particles by V, and give them randomised lattice noise.
+        antithetic: Give neighbours opposite noise. Unset, it is on only with a tuned forecast.
         keep: What the estimate's ``sample`` holds. Only ``paths`` takes more than O(particles).
     """
 
@@ -59,6 +61,7 @@ class IPS(Builtin):
     shift: Finite | Numbers | Table | None = None
     resampler: str | Callable[..., Any] = "systematic"
     qmc: bool = False
+    antithetic: bool | None = None
     keep: Keep = "nothing"
 
     family = "particle systems"
@@ -85,7 +88,12 @@ class IPS(Builtin):
     def _unused(self, model: rb.Model) -> Sequence[str]:
         if not self._on_levels(model):
             return ()
-        return ("strength", "guide", *(["potential"] if self.potential != "likelihood" else []))
+        return (
+            "strength",
+            "guide",
+            "antithetic",
+            *(["potential"] if self.potential != "likelihood" else []),
+        )
 
     def _chain(self, model: Any) -> Simulator:
         if self.potential == "likelihood":
@@ -133,13 +141,15 @@ class IPS(Builtin):
     ) -> tuple[Population, list[float], Genealogy | None]:
         """Take all the steps, and leave the last one's log weights. Return ln mean(G) before it."""
         n, resample = self._n, rb.load_resampler(self.resampler)
-        population = Population(chain, n, Stream(rng), self.guide == "importance", self.qmc)
+        own_guide, antithetic = self.guide == "importance", bool(self.antithetic)
+        population = Population(chain, n, Stream(rng), own_guide, self.qmc, antithetic)
         genealogy = Genealogy(chain, population.states) if self.keep == "paths" else None
         own = self.potential if callable(self.potential) else None
         strength = self.strength if self.potential in ("increment", "state") else None
         strengths = one_each("strength", strength or 0.0, chain.steps - 1, "step but the last")
         strengths.append(strengths[-1] if strengths else 0.0)
         memory = 0.0 if self.potential == "increment" else 1.0
+        fused = resample is systematic and not (own or genealogy)
         ancestors, log_means = None, []
         for t, now in enumerate(strengths, 1):
             if own:
@@ -157,6 +167,10 @@ class IPS(Builtin):
             log_means.append(population.normalise())
             if log_means[-1] == -math.inf:
                 break
+            if fused and families and not families.due:
+                population.select(rng.random(), families)
+                ancestors = None
+                continue
             if self.qmc:
                 order, weights = population.sort()
                 ancestors = order.take(resample(weights, n, rng))
@@ -189,6 +203,8 @@ class IPS(Builtin):
         if self.guide is None and self.potential == "increment" and rivals[0].strength:
             for forecast in learn_forecasts(model, rng, budget):
                 rival = self._with(guide="forecast", forecast=forecast, strength=1.0)
+                if self.antithetic is None and not self.qmc and rb.simulator(model).noise_dim:
+                    rival = rival._with(antithetic=True)
                 rivals += [rival, *rival._rescaled(model, rng, rivals[0])]
         if len(rivals) == 1:
             return rivals[0]
