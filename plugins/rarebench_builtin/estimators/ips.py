@@ -3,8 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, cast
 
 import numpy as np
 
@@ -15,11 +14,7 @@ from rarebench_builtin.parts.fixed_effort import climb
 from rarebench_builtin.parts.genealogy import Genealogy
 from rarebench_builtin.parts.guidance import guided
 from rarebench_builtin.parts.trials import twisted, why_no_twist
-from rarebench_builtin.tuning.forecast import learn_forecasts
-from rarebench_builtin.tuning.levels import choose_levels, require_below_threshold
-from rarebench_builtin.tuning.race import steadiest
-from rarebench_builtin.tuning.rounding import significant
-from rarebench_builtin.tuning.strength import find_strength
+from rarebench_builtin.tuning.ips import choose_ips
 from rarebench_ext.callbacks import checked
 from rarebench_ext.families import Families
 from rarebench_ext.population import Population
@@ -88,12 +83,8 @@ class IPS(Builtin):
     def _unused(self, model: rb.Model) -> Sequence[str]:
         if not self._on_levels(model):
             return ()
-        return (
-            "strength",
-            "guide",
-            "antithetic",
-            *(["potential"] if self.potential != "likelihood" else []),
-        )
+        unused = ["strength", "guide", "antithetic"]
+        return unused if self.potential == "likelihood" else [*unused, "potential"]
 
     def _chain(self, model: Any) -> Simulator:
         if self.potential == "likelihood":
@@ -183,66 +174,7 @@ class IPS(Builtin):
         return population, log_means, genealogy
 
     def _choose(self, model: Any, rng: np.random.Generator, budget: float | None) -> Self:
-        if self._on_levels(model):
-            require_below_threshold(model, self.levels)
-            if self.levels is not None:
-                return self
-            return self._with(**choose_levels(model, rng, budget, self.forecast))
-        if not isinstance(model, rb.HorizonModel):
-            return self
-        if self.guide == "forecast" and self.forecast is None:
-            forecast = [(), *learn_forecasts(model, rng, budget)][-1]
-            return self._with(forecast=forecast)._choose(model, rng, budget)
-        if self.strength is not None or self.potential not in ("increment", "state"):
-            return self
-        if self.guide == "forecast" and self.forecast and self.potential == "increment":
-            return self._with(strength=1.0)
-        rivals = [self._with_strength(model, rng, budget)]
-        if self.guide is None and rb.simulator(model).kernel.has_importance:
-            rivals.append(self._with(guide="importance")._with_strength(model, rng, budget))
-        if self.guide is None and self.potential == "increment" and rivals[0].strength:
-            for forecast in learn_forecasts(model, rng, budget):
-                rival = self._with(guide="forecast", forecast=forecast, strength=1.0)
-                if self.antithetic is None and not self.qmc and rb.simulator(model).noise_dim:
-                    rival = rival._with(antithetic=True)
-                rivals += [rival, *rival._rescaled(model, rng, rivals[0])]
-        if len(rivals) == 1:
-            return rivals[0]
-        pilots = [partial(rival._pilot(model, budget).run, model, rng) for rival in rivals]
-        return rivals[steadiest(model, pilots)]
-
-    def _rescaled(
-        self, model: rb.HorizonModel, rng: np.random.Generator, plain: Self
-    ) -> list[Self]:
-        """This forecast at the strength that selects as hard as ``plain`` does early on.
-
-        That corrects a forecast whose normal tail is too heavy or too light.
-        """
-        chain = self._chain(model)
-        states = chain.advance(chain.initial(200, rng), 0, Stream(rng), min(2, chain.steps))[0]
-        bell = np.minimum(chain.evaluate("guide", states, min(2, chain.steps)), 0) ** 2 / 2
-        tilt = np.multiply(plain.strength or 0.0, chain.evaluate("score", states))
-        scale = float(tilt.std() / bell.std()) if np.ptp(bell) > 0 and np.ptp(tilt) > 0 else 1.0
-        return (
-            [self._with(strength=significant(scale))] if 0.15 < abs(math.log(scale)) < 2.5 else []
-        )
-
-    def _pilot(self, model: rb.HorizonModel, budget: float | None) -> Self:
-        n = int(np.clip((budget or 400_000) / model.steps / 4, 200, 3000))
-        return self._with(particles=n, qmc=False, keep="nothing", resampler="systematic")
-
-    def _with_strength(
-        self, model: rb.HorizonModel, rng: np.random.Generator, budget: float | None
-    ) -> Self:
-        chain, pilot = self._chain(model), self._pilot(model, budget)
-
-        def tilt(strength: float) -> tuple[Floats, Floats, Floats]:
-            population = pilot._with(strength=strength)._evolve(chain, rng, None, untilt=False)[0]
-            population.normalise()
-            scores = chain.evaluate("score", population.states)
-            return scores, population.weights, population.potentials
-
-        return self._with(strength=find_strength(tilt, chain.threshold))
+        return cast(Self, choose_ips(self, model, rng, budget))
 
 
 def _decay_rate(log_means: list[float]) -> float:

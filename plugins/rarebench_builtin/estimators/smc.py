@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, cast
 
 import numpy as np
 
@@ -16,14 +16,10 @@ from rarebench_builtin.parts.fixed_effort import climb
 from rarebench_builtin.parts.guidance import guided
 from rarebench_builtin.parts.pool import Pool
 from rarebench_builtin.tuning.centre import trusted_mean
-from rarebench_builtin.tuning.levels import choose_levels, place_levels, require_below_threshold
-from rarebench_builtin.tuning.rounding import significant
-from rarebench_builtin.tuning.survey import survey
-from rarebench_builtin.tuning.temperatures import adaptive_targets, tempering_is_safe
-from rarebench_builtin.tuning.tempering_pilot import Plan, rehearse
+from rarebench_builtin.tuning.smc import choose_smc
+from rarebench_builtin.tuning.temperatures import adaptive_targets
 
 _TEMPERING = ("schedule", "temperatures", "alpha", "estimate", "backward")
-_FINER = 8
 
 
 @dataclass(frozen=True)
@@ -103,6 +99,9 @@ class SMC(Builtin):
     def _tempers(self) -> bool:
         """Whether a parameter that is set asks for tempering."""
         return any(getattr(self, name) not in (None, "product") for name in _TEMPERING)
+
+    def _untempered(self) -> Self:
+        return self._with(**dict.fromkeys(_TEMPERING) | {"estimate": "product"})
 
     def _on_paths(self, model: rb.Model) -> bool:
         """Whether to run Algorithm 2."""
@@ -203,63 +202,7 @@ class SMC(Builtin):
         return grid_move(cloud, space, target, *self.grid)
 
     def _choose(self, model: Any, rng: np.random.Generator, budget: float | None) -> Self:
-        require_below_threshold(model, self.levels)
-        if self._on_paths(model):
-            if self.levels is not None:
-                return self
-            untempered = dict.fromkeys(_TEMPERING) | {"estimate": "product"}
-            return self._with(**untempered, **choose_levels(model, rng, budget, self.forecast))
-        counted = isinstance(self.temperatures, int)
-        placed = isinstance(self.temperatures, tuple) or self.levels is not None
-        placed = placed or (counted and self.alpha is not None)
-        if self.moves is not None and (
-            self.schedule == "adaptive" or (placed and self.step is not None)
-        ):
-            return self
-
-        found = survey(model, rng, budget, move=self.move)
-        moves = self._moves(found.moves)
-        if self.schedule == "adaptive":
-            return self._with(moves=moves)
-        if self._tempers:
-            return self._tempered(model, rng, budget, placed)[0]
-        levels = place_levels(found) if self.levels is None else self.levels
-        if not placed and tempering_is_safe(found, model.threshold):
-            tempered, plan = self._tempered(model, rng, budget, placed)
-            if plan.is_sound(found):
-                return tempered
-        steps = tuple(significant(found.step(level), 2) for level in levels)
-        return self._with(levels=levels, moves=moves, step=self.step or steps)
-
-    def _tempered(
-        self, model: rb.Model, rng: np.random.Generator, budget: float | None, placed: bool
-    ) -> tuple[Self, Plan]:
-        """A copy with temperatures, unless they are ``placed`` already, and moves to suit them."""
-        chosen = self
-        if not placed:
-            alphas = rehearse(model, rng, budget, self.move, None).alphas
-            if self.estimate == "path":
-                # The trapezoid rule needs a much finer grid than the weights do.
-                fine = np.arange(1, _FINER * len(alphas) + 1) / _FINER
-                alphas = tuple(np.interp(fine, range(len(alphas) + 1), [0, *alphas]).tolist())
-            linear = self.schedule or self.temperatures or self.alpha
-            chosen = self._linear(alphas) if linear else self._with(temperatures=alphas)
-        plan = rehearse(model, rng, budget, self.move, chosen._alphas)
-        chosen = chosen._with(moves=self._moves(plan.moves))
-        if self.step is not None or self.centre is not None or not any(plan.pulls):
-            return chosen._with(step=self.step or plan.steps), plan
-        return chosen._with(step=plan.steps, centre=plan.centre, pull=plan.pulls), plan
-
-    def _moves(self, needed: int) -> int:
-        """Waste-free chains must be several times longer than it takes to forget their start."""
-        return needed * (3 if self.waste_free else 1) if self.moves is None else self.moves
-
-    def _linear(self, alphas: Numbers) -> Self:
-        """A linear schedule that ends where ``alphas`` does, in steps no longer than its least."""
-        alpha = self.alpha or (alphas[-1] if alphas else 1e-100)
-        least = float(np.diff([0.0, *alphas]).min()) if alphas else alpha
-        count = self.temperatures or min(math.ceil(alpha / least), 2000)
-        return self._with(alpha=alpha, temperatures=count)
+        return cast(Self, choose_smc(self, model, rng, budget))
 
 
 def _last_sample(cloud: Cloud, log_z: float) -> rb.WeightedSample:
