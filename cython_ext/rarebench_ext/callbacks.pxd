@@ -8,6 +8,7 @@ cdef int receive(str where, value, Py_ssize_t n, Py_ssize_t columns, const doubl
                  Py_ssize_t dim, double* out) except -1
 cdef int refuse_nan(str where, const double* values, Py_ssize_t columns, const double* x,
                     Py_ssize_t dim, Py_ssize_t n) except -1
+cdef object invoke(str where, function, tuple arguments)
 cpdef object checked(str where, value, Py_ssize_t n, Py_ssize_t columns, states=*)
 
 

@@ -92,6 +92,17 @@ cpdef object checked(str where, value, Py_ssize_t n, Py_ssize_t columns, states=
     return array
 
 
+cdef object invoke(str where, function, tuple arguments):
+    try:
+        return function(*arguments)
+    except (TypeError, ValueError) as error:
+        # These are what NumPy says when code that was written for one particle meets a batch.
+        if any([sign in str(error) for sign in ("truth value of an array", "to Python scalars")]):
+            raise ModelError(f"{where} gets a whole batch of particles, one a row; use np.where "
+                             "and NumPy's functions, not if and math") from error
+        raise
+
+
 cdef class PythonKernel(Kernel):
     """A model written in Python, behind the interface of a compiled one."""
 
@@ -105,15 +116,16 @@ cdef class PythonKernel(Kernel):
     cdef int advance(self, Py_ssize_t n, double* x, const int64_t* t,
                      const double* z) except -1 nogil:
         with gil:
-            moved = self.model.advance(
-                rows_from(x, n, self.dim), clocks_from(t, n), rows_from(z, n, self.noise_dim))
+            moved = invoke(f"{self.name}.advance", self.model.advance, (
+                rows_from(x, n, self.dim), clocks_from(t, n), rows_from(z, n, self.noise_dim)))
             return receive(f"{self.name}.advance", moved, n, self.dim, x, self.dim, x)
 
     cdef int call(self, str method, Py_ssize_t n, const double* x, const int64_t* t,
                   double* out) except -1:
         function = getattr(self.model, method)
         states = rows_from(x, n, self.dim)
-        values = function(states, clocks_from(t, n)) if t else function(states)
+        arguments = (states, clocks_from(t, n)) if t else (states,)
+        values = invoke(f"{self.name}.{method}", function, arguments)
         return receive(f"{self.name}.{method}", values, n, 0, x, self.dim, out)
 
     cdef int score(self, Py_ssize_t n, const double* x, double* out) except -1 nogil:
@@ -127,8 +139,14 @@ cdef class PythonKernel(Kernel):
 
     cdef int killed(self, Py_ssize_t n, const double* x, const int64_t* t,
                     double* out) except -1 nogil:
+        cdef Py_ssize_t i
         with gil:
-            return self.call("killed", n, x, t, out)
+            self.call("killed", n, x, t, out)
+            for i in range(n):
+                if out[i] != 0.0 and out[i] != 1.0:
+                    raise ModelError(f"{self.name}.killed returned {out[i]:g}; it must return true "
+                                     "or false for each particle, as x[:, 0] <= 0 does")
+            return 0
 
     cdef int survival(self, Py_ssize_t n, const double* x, const int64_t* t,
                       double* out) except -1 nogil:

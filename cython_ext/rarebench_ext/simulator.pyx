@@ -5,7 +5,7 @@ import numpy as np
 cimport cython
 
 from rarebench_ext.callbacks cimport (
-    PythonKernel, checked, clocks_from, receive, refuse_nan, rows_from,
+    PythonKernel, checked, clocks_from, invoke, receive, refuse_nan, rows_from,
 )
 from rarebench_ext.simd cimport vec
 from rarebench_ext.vector.types cimport FAR, Span
@@ -158,7 +158,7 @@ cdef class Simulator:
                 log_ratio[i] += ratios[i]
         else:
             where = f"{self.name}.step"
-            moved = self.model.step(states, clocks, rng)
+            moved = invoke(where, self.model.step, (states, clocks, rng))
         receive(where, moved, n, self.dim, x, self.dim, x)
         return self.tick(n, t)
 

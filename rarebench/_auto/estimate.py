@@ -18,7 +18,7 @@ from rarebench._core.estimate import exp
 from rarebench._core.limits import Limits
 from rarebench._core.loading import Loaded, resolve
 from rarebench._core.metered import metered, simulator
-from rarebench._core.models import Model
+from rarebench._core.models import ChainModel, Model
 from rarebench._core.params import values
 from rarebench._core.registry import registered
 from rarebench._core.specs import format_spec
@@ -94,6 +94,7 @@ def estimate(
 
 
 _TOO_SLOW = "no method finished its pilot within the limits; raise --max-seconds or --max-calls"
+_RANDOM_START = "no method can steer a random start, so draw it in the first step instead"
 _BLANK = dict.fromkeys(("probability", "low", "high", "rel_error", "estimator"))
 
 
@@ -140,6 +141,12 @@ def _report(outcome: Outcome, target: float) -> dict[str, Any]:
             f"a limit stopped it short of the {100 * target:.2g}% target; "
             "raise --max-seconds or --max-calls"
         )
+    if (
+        doubt
+        and isinstance(trial.setting.model, ChainModel)
+        and simulator(trial.setting.model).start is None
+    ):
+        notes.append(_RANDOM_START)
     ok = doubt is None and error <= max(target, _TRUSTED_ERROR)
     return {
         **{name: exp(value) for name, value in logs.items()},

@@ -63,7 +63,9 @@ def settle(ranked: list[Trial], target: float, tell: Tell) -> Outcome:
             break
         leader = heir
     if check is None or not final.logs:
-        return Outcome(ranked[0], final.doubt if final.fault else "the final runs did not fit")
+        return Outcome(
+            ranked[0], final.doubt if final.fault else "the pilots left no room for final runs"
+        )
     if final.misguided:
         return Outcome(final, final.misguided)
     with allowance.share(1.0):

@@ -101,7 +101,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 141
     except Exception as error:
         if hasattr(error, "format_message"):
-            _say("error", " ".join(error.format_message().split()))
+            message = " ".join(error.format_message().split())
+            _say("error", message + "; write one such as 500 or 1e4" * ("as a number" in message))
             return 2
         if debug:
             import_module("traceback").print_exc()

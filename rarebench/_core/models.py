@@ -44,7 +44,7 @@ class Model(Parameterised):
 
     def log_exact(self) -> float | None:
         """Its natural logarithm. Define this instead when the probability would underflow."""
-        value = self.exact()
+        value = self.exact() if callable(self.exact) else self.exact
         if value is None:
             return None
         if not 0 <= value <= 1 + 1e-9:

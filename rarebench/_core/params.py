@@ -76,7 +76,7 @@ def parameters(cls: type) -> dict[str, Parameter]:
     if dataclasses.is_dataclass(cls):
         for field in dataclasses.fields(cls):
             if field.init:
-                found[field.name] = Parameter(_default(field), _hint(cls, field.type), True)
+                found[field.name] = Parameter(_default(cls, field), _hint(cls, field.type), True)
     elif cls.__init__ is not object.__init__:  # type: ignore[misc]
         for name, argument in inspect.signature(cls).parameters.items():
             if argument.kind in (argument.POSITIONAL_OR_KEYWORD, argument.KEYWORD_ONLY):
@@ -103,7 +103,18 @@ def _is_simple(value: object) -> bool:
     return value is None or isinstance(value, int | float | str | np.integer)
 
 
-def _default(field: dataclasses.Field[Any]) -> Any:
+def _is_overridden(cls: type, name: str) -> bool:
+    """Whether a subclass gives a dataclass field a plain value, which its constructor ignores."""
+    field = getattr(cls, "__dataclass_fields__", {}).get(name)
+    if field is None or field.default is dataclasses.MISSING:
+        return False
+    value = inspect.getattr_static(cls, name)
+    return value is not field.default and _is_simple(value)
+
+
+def _default(cls: type, field: dataclasses.Field[Any]) -> Any:
+    if _is_overridden(cls, field.name):
+        return getattr(cls, field.name)
     if field.default_factory is not dataclasses.MISSING:
         return field.default_factory()
     return REQUIRED if field.default is dataclasses.MISSING else field.default
@@ -146,7 +157,8 @@ def configure(target: Any, settings: Mapping[str, Any], name: str) -> Any:
             raise unknown(f"parameter of {name}", key, known)
     try:
         given = {key: coerce(key, value, known[key].hint) for key, value in settings.items()}
-        chosen = given if is_class else values(target) | given
+        overridden = {key: p.default for key, p in known.items() if _is_overridden(cls, key)}
+        chosen = (overridden if is_class else values(target)) | given
         for key, parameter in known.items():
             if parameter.default is REQUIRED and key not in chosen:
                 raise InputError(f"{key} has no default; give it as {name}:{key}=VALUE")

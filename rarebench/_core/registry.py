@@ -146,6 +146,8 @@ def forget() -> None:
 def lookup(kind: Kind, name: str) -> Entry:
     """The registered object of this name, or an InputError that lists the valid names."""
     entries = registered(kind)
+    if "," in name and name.partition(",")[0] in entries:
+        raise InputError(f"{name!r} names several {kind}s; repeat the option for each one")
     if name not in entries:
         error = unknown(kind, name, entries, "see rarebench list")
         others = [f"{other}s" for other in KINDS if name in registered(other)]

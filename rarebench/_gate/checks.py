@@ -81,9 +81,9 @@ def _bias(
         if referenced:
             detail += f" (in the baseline, {describe_ratio(before.value)} it)"
         return Finding("biased", detail)
-    if new.truth and not new.truth.rel_error:
+    if new.truth and not new.truth.rel_error and not paired:
         return None
-    # With no reference, or a simulated one, the baseline may be the sharper judge.
+    # With no reference, a simulated one, or paired runs, the baseline may be the sharper judge.
     shift = change(_log_level(old, False), _log_level(new, False), alpha, paired)
     if shift.excludes(0.0) and abs(shift.value) > least and new.truth in (None, old.truth):
         return Finding("biased", f"the mean is {describe_ratio(shift.value)} the baseline's")

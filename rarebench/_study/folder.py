@@ -36,6 +36,8 @@ class Folder:
 
     def manifest(self) -> Manifest:
         """The manifest, or an InputError that says why this folder cannot be read."""
+        if os.path.isfile(self.path):
+            raise InputError(f"{self.name} is a file; give the folder that compare --out made")
         if not os.path.isdir(self.path):
             raise InputError(f"there is no folder {self.name}; make one with compare --out")
         if not os.path.lexists(self.path / _MANIFEST):

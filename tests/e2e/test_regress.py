@@ -156,3 +156,10 @@ def test_seconds_from_another_machine_are_refused_and_not_needed(project, capsys
     assert main(["regress", "base", "--seconds"]) == 2
     assert "an abacus" in capsys.readouterr().err
     assert main(["regress", "base"]) == 0
+
+
+def test_on_an_unchanged_stream_a_shift_that_the_reference_cannot_show_fails(project):
+    store(replications=10)
+    shift = 1.08 if rb.load_results("base").summary["rel_bias"][0] > 0 else 0.92
+    write(project, mean=shift)
+    assert [outcome for outcome, _ in outcomes()] == ["biased"]

@@ -12,6 +12,7 @@ import rarebench as rb
 from rarebench._core.registry import registered
 from rarebench._core.replicate import generator, replicate, tune
 from rarebench._stats.assessment import assess
+from support import lopsided
 from support.user_files import cli, write  # noqa: F401
 
 ESTIMATORS = [e.name for e in registered("estimator").values() if e.origin == "rarebench"]
@@ -284,3 +285,23 @@ def test_a_missing_member_is_named(missing):
     members = {name: value for name, value in vars(Tidy).items() if name != missing}
     with pytest.raises(rb.InputError, match=missing):
         rb.load_model(type("Slip", (rb.HittingModel,), members))
+
+
+def test_a_subclass_may_override_a_field_with_a_plain_value():
+    class Low(type(rb.load_model("linear"))):
+        threshold = 1.5
+
+    assert rb.load_model(Low).threshold == 1.5
+
+
+@pytest.mark.parametrize(
+    ("method", "slip", "message"),
+    [
+        ("killed", lambda self, x, t: x[:, 0], "killed returned -?[0-9]+; it must return true"),
+        ("advance", lambda self, x, t, z: x + (1 if z < 0.3 else -1), "advance gets a whole batch"),
+    ],
+)
+def test_a_method_that_misreads_its_contract_is_named(method, slip, message):
+    model = type("Slip", (lopsided.Leaps,), {method: slip})()
+    with pytest.raises(rb.ModelError, match=message):
+        rb.load_estimator("crude:particles=50").run(model, np.random.default_rng(0))

@@ -29,11 +29,12 @@ def find_strength(
         if not mass[-1] > 0:
             return 0.0, -math.inf
         middle = scores[order[np.searchsorted(mass, mass[-1] * np.array([0.3, 0.5, 0.7]))]]
-        return float(weights[scores >= threshold].sum() / mass[-1]), float(middle.mean())
+        reach = float(np.clip(middle, -1e300, 1e300).mean())
+        return float(weights[scores >= threshold].sum() / mass[-1]), reach
 
     # A vanishing strength selects nothing, and shows the potential's scale.
     scores, _, potentials = tilt(1e-100)
-    spread = float(np.std(potentials * 1e100))
+    spread = float(np.std(potentials * 1e100)) if np.isfinite(potentials).all() else math.inf
     if np.mean(scores >= threshold) >= _SHARE / 2 or not 0 < spread < math.inf:
         return 0.0
     low, high = 0.0, 1 / spread
