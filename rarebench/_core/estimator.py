@@ -15,6 +15,7 @@ _USUAL_CALLS = 100_000
 _MOST_CALLS = 5_000_000
 _AIM = 0.22
 _SIZING_RUNS = 12
+_TRIAL_RUNS = 6
 
 
 class Estimator(Parameterised):
@@ -79,6 +80,12 @@ class Estimator(Parameterised):
             if settled or calls >= goal / 3:
                 break
             n = math.ceil(min(10 * n, wanted / 2))
+        if budget is None and goal < _MOST_CALLS and wanted > fewest:
+            # One run's own error is too rough a guide when it is anywhere near the aim.
+            error = getattr(estimate, "rel_error", None) or 0.0
+            if error * math.sqrt(calls / goal) > _AIM / 3:
+                runs = [self._sized(round(wanted)).run(model, rng) for _ in range(_TRIAL_RUNS)]
+                wanted *= min(max(_log_variance(runs) / _AIM**2, 1.0), _MOST_CALLS / goal)
         return self._sized(max(fewest, round(float(f"{wanted:.3g}"))))
 
     def _sized(self, particles: int) -> Self:
@@ -90,3 +97,12 @@ def _calls_wanted(pilot: Estimate, calls: int) -> float:
         return _USUAL_CALLS
     error = getattr(pilot, "rel_error", None) or 0.0
     return min(max(_USUAL_CALLS, calls * (error / _AIM) ** 2), _MOST_CALLS)
+
+
+def _log_variance(runs: list[Estimate]) -> float:
+    """The variance of ln p̂, by the runs' own errors or by their spread, whichever is larger."""
+    hits = [run for run in runs if run.log_probability > -math.inf]
+    if len(hits) < len(runs):
+        return 1.0
+    own = np.mean([math.log1p(min(run.rel_error or 0.0, 1e3) ** 2) for run in runs])
+    return float(max(own, np.var([run.log_probability for run in runs])))
