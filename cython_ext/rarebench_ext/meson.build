@@ -15,8 +15,8 @@ cython_args = [
   '-X', 'binding=False',
 ]
 
-# These flags let comparisons and square roots vectorise. They leave IEEE results alone.
-c_args = cc.get_supported_arguments('-fno-math-errno', '-fno-trapping-math')
+# The first two let comparisons and square roots vectorise. All leave IEEE results alone.
+c_args = cc.get_supported_arguments('-fno-math-errno', '-fno-trapping-math', '-funroll-loops')
 
 # Cython's memoryview code is compiled once, instead of into every module.
 shared = custom_target(output: '_shared.c', command: [cython, '-3', '--generate-shared=@OUTPUT@'])

@@ -11,8 +11,24 @@ from rarebench_ext.stream cimport Stream
 from rarebench_ext.vector.types cimport FAR
 from rarebench_ext.walker cimport Walker, copy_row
 
+cdef extern from *:
+    """
+    #if defined(__GNUC__)
+    #define PREFETCH(address) __builtin_prefetch(address)
+    #else
+    #define PREFETCH(address) ((void)0)
+    #endif
+    """
+    void PREFETCH(const void* address) noexcept nogil
+
 cdef enum:
     NONE = -1
+    AHEAD = 8
+    # The columns of a record. Times and links are whole numbers, which doubles hold exactly.
+    LEVEL = 0
+    TIME = 1
+    NEXT = 2
+    STATE = 3
 
 
 cdef class Replicas:
@@ -33,13 +49,12 @@ cdef class Replicas:
 cdef class Records(Walker):
     """Runs paths to their end, and keeps only the states at which each set a new record.
 
-    A path's records form a list, oldest first, in one pool. A row of the pool is the level and
-    the state; a row of ``links`` is the time and the next record.
+    A path's records form a list, oldest first, in one pool. A large pool does not fit in the cache,
+    so the loops ask for rows ahead of time, and follow many lists at once.
     """
 
     cdef double[:, ::1] pool
-    cdef int64_t[:, ::1] links
-    cdef int64_t[::1] heads, tails
+    cdef int64_t[::1] heads, tails, pending
     cdef double[::1] best
     cdef int64_t free, used
     cdef const int64_t* waiting
@@ -47,17 +62,17 @@ cdef class Records(Walker):
 
     def __init__(self, Simulator simulator, Stream stream, Py_ssize_t n):
         Walker.__init__(self, simulator, stream, min(n, simulator.block))
-        simulator.meter.reserve(<double>n * (2 * simulator.dim + 14))
-        self.pool = np.empty((2 * n, 1 + self.dim))
-        self.links = np.empty((2 * n, 2), dtype=np.int64)
-        self.heads, self.tails = np.full((2, n), NONE, dtype=np.int64)
+        simulator.meter.reserve(<double>n * (2 * simulator.dim + 15))
+        self.pool = np.empty((2 * n, STATE + self.dim))
+        self.heads, self.tails, self.pending = np.full((3, n), NONE, dtype=np.int64)
         self.best = np.empty(n)
         self.free = NONE
 
     cdef int64_t allocate(self) except -1 nogil:
         cdef int64_t record = self.free
         if record != NONE:
-            self.free = self.links[record, 1]
+            self.free = <int64_t>self.pool[record, NEXT]
+            PREFETCH(&self.pool[max(self.free, 0), NEXT])
             return record
         if self.used == self.pool.shape[0]:
             with gil:
@@ -66,40 +81,49 @@ cdef class Records(Walker):
         return self.used - 1
 
     cdef int grow(self) except -1:
-        self.simulator.meter.reserve(3.0 * self.used * (self.dim + 3))
-        pool = np.empty((2 * self.used, 1 + self.dim))
-        links = np.empty((2 * self.used, 2), dtype=np.int64)
-        pool[:self.used], links[:self.used] = self.pool, self.links
-        self.pool, self.links = pool, links
+        self.simulator.meter.reserve(3.0 * self.used * (STATE + self.dim))
+        pool = np.empty((2 * self.used, STATE + self.dim))
+        pool[:self.used] = self.pool
+        self.pool = pool
         return 0
 
-    cdef int append(self, int64_t path, int64_t record, double level, int64_t t,
-                    const double* x) noexcept nogil:
-        self.pool[record, 0] = self.best[path] = level
-        copy_row(&self.pool[record, 1], x, self.dim)
-        self.links[record, 0], self.links[record, 1] = t, NONE
+    cdef void append(self, int64_t path, int64_t record, double level, double t,
+                     const double* x) noexcept nogil:
+        self.pool[record, LEVEL] = self.best[path] = level
+        self.pool[record, TIME], self.pool[record, NEXT] = t, NONE
+        copy_row(&self.pool[record, STATE], x, self.dim)
         if self.heads[path] == NONE:
             self.heads[path] = record
         else:
-            self.links[self.tails[path], 1] = record
+            self.pool[self.tails[path], NEXT] = record
         self.tails[path] = record
-        return 0
 
-    cdef int branch(self, int64_t path, int64_t parent, double level) except -1 nogil:
-        """Restart ``path`` from its parent's first state strictly above ``level``."""
-        cdef int64_t record, first = self.heads[parent]
-        self.links[self.tails[path], 1] = self.free
+    cdef void prune(self, Py_ssize_t n, const int64_t* paths, double level) noexcept nogil:
+        """Free these paths' records at or below ``level``. Levels only rise, so none is missed."""
+        cdef Py_ssize_t i, kept
+        cdef int64_t record
+        while n:
+            kept = 0
+            for i in range(n):
+                PREFETCH(&self.pool[self.heads[paths[min(i + AHEAD, n - 1)]], LEVEL])
+                record = self.heads[paths[i]]
+                if self.pool[record, LEVEL] <= level:
+                    self.heads[paths[i]] = <int64_t>self.pool[record, NEXT]
+                    self.pool[record, NEXT] = self.free
+                    self.free = record
+                    self.pending[kept] = paths[i]
+                    kept += 1
+            paths, n = &self.pending[0], kept
+
+    cdef int branch(self, int64_t path, int64_t parent) except -1 nogil:
+        """Restart ``path`` from its parent's oldest record."""
+        self.pool[self.tails[path], NEXT] = self.free
         self.free = self.heads[path]
         self.heads[path] = NONE
-        # Levels only rise, so the records that are passed here will never be needed again.
-        while self.pool[first, 0] <= level:
-            record, first = first, self.links[first, 1]
-            self.links[record, 1] = self.free
-            self.free = record
-        self.heads[parent] = first
-        record = self.allocate()
-        return self.append(path, record, self.pool[first, 0], self.links[first, 0],
-                           &self.pool[first, 1])
+        cdef int64_t first = self.heads[parent], record = self.allocate()
+        self.append(path, record, self.pool[first, LEVEL], self.pool[first, TIME],
+                    &self.pool[first, STATE])
+        return 0
 
     cdef int finish(self, Py_ssize_t n, const int64_t* paths) except -1 nogil:
         """Run these paths from their only record to their end."""
@@ -112,8 +136,8 @@ cdef class Records(Walker):
             self.left -= 1
             path = self.waiting[self.left]
             if self.best[path] < INFINITY:
-                copy_row(&self.x[lane, 0], &self.pool[self.tails[path], 1], self.dim)
-                self.t[lane] = self.links[self.tails[path], 0]
+                copy_row(&self.x[lane, 0], &self.pool[self.tails[path], STATE], self.dim)
+                self.t[lane] = <int64_t>self.pool[self.tails[path], TIME]
                 self.low[lane], self.high[lane] = -FAR, self.best[path]
                 self.tags[lane].owner = path
                 return 1
@@ -149,10 +173,18 @@ cdef class PathReplicas(Replicas):
 
     cdef int renew(self, Py_ssize_t n, const int64_t* killed, const int64_t* parents,
                    double level, double log_share) except -1 nogil:
-        cdef Py_ssize_t i
-        for i in range(n):
-            self.records.branch(killed[i], parents[i], level)
-        return self.records.finish(n, killed)
+        # Pieces that stay in the cache from the copy to the end of the run.
+        cdef Py_ssize_t i, size, done = 0
+        while done < n:
+            size = min(n - done, 32 * self.records.width)
+            # Each copy starts at its parent's first state strictly above the level.
+            self.records.prune(size, parents + done, level)
+            for i in range(done, done + size):
+                PREFETCH(&self.records.pool[self.records.heads[killed[min(i + AHEAD, n - 1)]], 0])
+                self.records.branch(killed[i], parents[i])
+            self.records.finish(size, killed + done)
+            done += size
+        return 0
 
 
 @cython.final

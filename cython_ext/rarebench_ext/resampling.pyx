@@ -43,7 +43,7 @@ cdef class Draw:
     cdef int64_t* slots
     # `m` counts the parents up to the last with a positive weight.
     cdef Py_ssize_t m, n
-    cdef double top, scale
+    cdef double top, mass, scale
 
     def __cinit__(self, weights, Py_ssize_t n):
         self.given = asarray(weights, FLOAT, "C")
@@ -59,7 +59,8 @@ cdef class Draw:
             self.weights, self.top = <double*>address(self.given), 1.0
         while self.weights[self.m - 1] == 0.0:
             self.m -= 1
-        self.scale = n / vec.total(self.weights, self.m)
+        self.mass = vec.total(self.weights, self.m)
+        self.scale = n / self.mass
         self.array = empty(n + 1, INDEX)
         self.slots = <int64_t*>address(self.array)
 
@@ -94,16 +95,15 @@ def stratified(weights, Py_ssize_t n, rng):
     cdef const double* w = draw.weights
     cdef int64_t* slots = draw.cleared()
     cdef double offsets[WINDOW]
-    cdef double scale = draw.scale, total = 0.0, reach
+    cdef double scale = draw.scale, reach = 0.0
     cdef Py_ssize_t i, stratum, first = -WINDOW
     for i in range(draw.m):
-        reach = total * scale
         stratum = <Py_ssize_t>reach
         if stratum >= first + WINDOW:
             first = stratum
             stream.fill_uniform(offsets, WINDOW)
-        slots[min(stratum + (offsets[stratum - first] < reach - stratum), n)] = i
-        total += w[i]
+        slots[min(<Py_ssize_t>(reach + offsets[stratum - first]), n)] = i
+        reach += w[i] * scale
     spread(slots, n)
     return draw.ancestors()
 
@@ -167,7 +167,7 @@ cdef void accumulate(const double* values, double scale, double* sums, Py_ssize_
         sums[n - 1] = total + values[n - 1] * scale
 
 
-cdef int independent(const double* w, Py_ssize_t m, int64_t* out, Py_ssize_t n,
+cdef int independent(const double* w, Py_ssize_t m, double mass, int64_t* out, Py_ssize_t n,
                      Stream stream) except -1:
     """n independent draws in rising order: sums of exponentials are sorted uniforms, scaled."""
     if n == 0:
@@ -178,9 +178,8 @@ cdef int independent(const double* w, Py_ssize_t m, int64_t* out, Py_ssize_t n,
     cdef double* ends = <double*>address(room)
     cdef double* points = ends + m
     stream.fill_exponential(points, n + 1)
-    cdef double mass = vec.total(w, m)
-    accumulate(w, vec.total(points, n + 1) / mass if mass > 1e-200 else 0.0, ends, m)
-    accumulate(points, 1.0, points, n)
+    accumulate(points, 1.0, points, n + 1)
+    accumulate(w, points[n] / mass, ends, m)
     ends[m - 1] = points[n] = INFINITY
     merge(ends, m, points, out, n)
     return 0
@@ -189,7 +188,7 @@ cdef int independent(const double* w, Py_ssize_t m, int64_t* out, Py_ssize_t n,
 def multinomial(weights, Py_ssize_t n, rng):
     """n independent draws."""
     cdef Draw draw = Draw.__new__(Draw, weights, n)
-    independent(draw.weights, draw.m, draw.slots, n, Stream(rng))
+    independent(draw.weights, draw.m, draw.mass, draw.slots, n, Stream(rng))
     return draw.ancestors()
 
 
@@ -214,7 +213,7 @@ def residual(weights, Py_ssize_t n, rng):
         given += children
     given = min(given, n)
     spread(slots, given)
-    independent(rest, draw.m, slots + given, n - given, Stream(rng))
+    independent(rest, draw.m, n - given, slots + given, n - given, Stream(rng))
     return draw.ancestors()
 
 
@@ -280,7 +279,7 @@ def killing(weights, Py_ssize_t n, rng):
         room[0, killed] = j
         killed += uniforms[j] * draw.top >= draw.weights[parent]
         parent = parent + 1 if parent + 1 < m else 0
-    independent(draw.weights, draw.m, &room[1, 0], killed, stream)
+    independent(draw.weights, draw.m, draw.mass, &room[1, 0], killed, stream)
     for j in range(killed):
         draw.slots[room[0, j]] = room[1, j]
     return draw.ancestors()

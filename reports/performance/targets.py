@@ -206,16 +206,18 @@ def harness(_: Rivals) -> Iterator[Row]:
 
 
 _GROWTH = """
-import resource, sys, time, numpy as np, rarebench as rb
+import re, sys, time, numpy as np, rarebench as rb
 model, rng = rb.metered(rb.load_model(sys.argv[1])), np.random.default_rng(1)
 rb.load_estimator(sys.argv[2] + "particles=100").tune(model, rng).run(model, rng)
 estimator = rb.load_estimator(sys.argv[2] + "particles=" + sys.argv[3]).tune(model, rng)
-times = []
+times, runs = [], int(sys.argv[4])
 for _ in range(5):
     start = time.process_time()
-    estimator.run(model, rng)
-    times.append(time.process_time() - start)
-print(min(times), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024)
+    for _ in range(runs):
+        estimator.run(model, rng)
+    times.append((time.process_time() - start) / runs)
+peak = re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]
+print(min(times), int(peak) * 1024)
 """
 
 
@@ -233,7 +235,7 @@ def growth(_: Rivals) -> Iterator[Row]:
         ("drifted-bm", "splitting:", 10**5),
         ("drifted-bm", "restart:", 10**5),
     ]:
-        (t, memory), (t10, memory10) = measure(model, spec, n), measure(model, spec, 10 * n)
+        (t, memory), (t10, memory10) = measure(model, spec, n, 10), measure(model, spec, 10 * n, 1)
         work = f"`{spec.rstrip(':,')}`, {10 * n:,} over {n:,} particles"
         sizes = f"{t10:.2g} s, {memory10 / 1e6:.0f} MB", f"{t:.2g} s, {memory / 1e6:.0f} MB"
         yield Row(work, *sizes, max(t10 / t, memory10 / memory), 12, at_most=True)
