@@ -2,8 +2,8 @@
 
     python reports/performance/targets.py [ROW ...] [--environments DIR] [--pystra-python PYTHON]
 
-Rows: ips, resamplers, subset, steps, picked, harness, growth. Each rival is installed into an
-environment of its own on first use; Pystra needs Python 3.12 or newer. The two sides take turns
+Rows: ips, pace, resamplers, subset, steps, picked, harness, growth. Each rival is installed into
+an environment of its own on first use; Pystra needs Python 3.12 or newer. The two sides take turns
 in short bursts, so a drift in the machine's speed reaches both. RV × s is the relative variance
 of one run times its median CPU seconds. The exit status is 1 if a target is missed.
 """
@@ -126,6 +126,17 @@ def ips(rivals: Rivals) -> Iterator[Row]:
         yield duel(f"{work} (particles)", "gaussian-walk", (us, 2 * runs), (them, runs), target)
 
 
+def pace(rivals: Rivals) -> Iterator[Row]:
+    """The time of a particle's step alone, whatever the variance."""
+    them = rivals.side("particles", "walk", 20_000, False)
+    for work, setting in [("as tuned", ""), ("with the rival's potential", ",strength=1.3333")]:
+        sides = in_turns(
+            (ours("gaussian-walk", f"ips:particles=20000{setting}"), 2000), (them, 500)
+        )
+        a, b = (1e9 * np.median(seconds) / 300_000 for _, seconds in sides)
+        yield Row(f"a step of `ips`, {work} (particles)", f"{a:.1f} ns", f"{b:.1f} ns", b / a, 5)
+
+
 def resamplers(rivals: Rivals) -> Iterator[Row]:
     schemes = ("multinomial", "stratified", "systematic", "residual", "ssp")
     for scheme, n in itertools.product(schemes, (10**3, 10**5, 10**6)):
@@ -246,7 +257,9 @@ def growth(_: Rivals) -> Iterator[Row]:
 
 
 def main() -> int:
-    groups = {f.__name__: f for f in (ips, resamplers, subset, steps, picked, harness, growth)}
+    groups = {
+        f.__name__: f for f in (ips, pace, resamplers, subset, steps, picked, harness, growth)
+    }
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("rows", nargs="*", metavar="ROW", help=", ".join(groups))
     parser.add_argument("--environments", type=Path, default=Path(".venv/rivals"))
