@@ -32,19 +32,20 @@ cdef class Population:
     cdef Simulator simulator
     cdef Stream stream
     cdef Lattice lattice
-    cdef bint guided, antithetic
+    cdef bint guided, antithetic, has_extra
     cdef Py_ssize_t n
     cdef readonly int64_t time
     # The current generation is [side]; the next is gathered into the other half.
     cdef int side
     cdef double[:, :, ::1] x
     cdef double[:, ::1] u
-    cdef double[::1] w, keys, values, scratch, noise
+    cdef double[::1] w, keys, values, scratch, extra, noise
     cdef int64_t[::1] clocks
     # After `select`: the first children's slots, the families to follow, and the last parent seen.
     cdef int[::1] slots
     cdef Families marked
     cdef int parent
+    cdef double total
     cdef bint has_slots, normalised
     # Log weights after a step, and weights after ``normalise``.
     cdef readonly object weights
@@ -59,7 +60,8 @@ cdef class Population:
         self.u = np.zeros((2, n))
         self.weights = np.zeros(n)
         self.w = self.weights
-        self.values, self.scratch = np.empty((2, simulator.block))
+        self.values, self.scratch, self.extra = np.empty((3, simulator.block))
+        self.has_extra = simulator.twisted or simulator.kind == SURVIVAL
         self.clocks = np.empty(simulator.block, dtype=np.int64)
         if qmc:
             self.lattice = Lattice(simulator.noise_dim, n)
@@ -85,15 +87,14 @@ cdef class Population:
         copies their states and passes on their founders.
         """
         cdef Py_ssize_t m = self.n
-        cdef double total = vec.total(&self.w[0], m)
         if families.n != m or families.spare.shape[0] < m or not (
-                0.0 <= offset < 1.0 and total > 0.0 and self.normalised):
+                0.0 <= offset < 1.0 and self.total > 0.0 and self.normalised):
             raise ValueError("selection needs weights, a uniform, and this population's families")
         if not self.has_slots:
             self.slots, self.has_slots = np.zeros(m + 1, dtype=np.intc), True
         while self.w[m - 1] == 0.0:
             m -= 1
-        mark_systematic(&self.w[0], m, self.n / total, offset, &self.slots[0], self.n)
+        mark_systematic(&self.w[0], m, self.n / self.total, offset, &self.slots[0], self.n)
         families.turn()
         self.marked, self.parent = families, 0
         self.side = 1 - self.side
@@ -169,12 +170,13 @@ cdef class Population:
         self.parent = parent
 
     cdef int move(self, Py_ssize_t first, Py_ssize_t n) except -1 nogil:
-        """Step a block, and start its log weights at ln(dP/dQ)."""
+        """Step a block. A twisted chain leaves ln(dP/dQ) in ``extra``."""
         cdef double* x = &self.x[self.side, first, 0]
-        cdef double* w = &self.w[first]
+        cdef double* w = &self.extra[0]
         cdef int64_t* t = &self.clocks[0]
         vec.set_clocks(t, self.time, n)
-        memset(w, 0, n * sizeof(double))
+        if self.has_extra:
+            memset(w, 0, n * sizeof(double))
         if self.lattice is not None:
             self.lattice.fill(first, &self.noise[0], n)
             return self.simulator.steer(n, x, t, &self.noise[0], w)
@@ -214,7 +216,7 @@ cdef class Population:
         if survival:
             self.simulator.survival(n, x, &self.clocks[0], v)
             vec.log(v, v, n)
-            vec.axpby(1.0, w, 1.0, v, w, n)
+            vec.axpby(1.0, &self.extra[0], 1.0, v, &self.extra[0], n)
         if strength != 0.0 or self.lattice is not None:
             if self.simulator.forecasts:
                 self.simulator.straight_score(n, x, v)
@@ -240,6 +242,8 @@ cdef class Population:
             vec.tilt_bell(v, row[0], slope, memory, strength, u, w, n)
         else:
             vec.tilt(v if strength != 0.0 else u, memory, strength, u, w, n)
+        if self.has_extra:
+            vec.axpby(1.0, w, 1.0, &self.extra[0], w, n)
         return 0
 
     def require_event(self):
@@ -260,7 +264,7 @@ cdef class Population:
     def normalise(self):
         """Turn the log weights into weights, and return the log of their mean."""
         self.normalised = True
-        return exponentiate(&self.w[0], &self.w[0], self.n)
+        return exponentiate(&self.w[0], &self.w[0], self.n, &self.total)
 
     def sort(self):
         """The particles' indices in nearly rising order of V, and their weights in that order."""

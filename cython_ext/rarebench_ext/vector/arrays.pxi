@@ -64,7 +64,7 @@ cdef void tilt(const double* v, double memory, double strength, double* u, doubl
     cdef double potential
     for i in range(n):
         potential = memory * u[i] + strength * v[i]
-        w[i] += potential - u[i]
+        w[i] = potential - u[i]
         u[i] = potential
 
 
@@ -77,7 +77,7 @@ cdef void tilt_bell(const double* v, double offset, double slope, double memory,
         gap = gap if gap < 0.0 else 0.0
         gap = gap if gap > -1e100 else -1e100
         potential = memory * u[i] - 0.5 * strength * gap * gap
-        w[i] += potential - u[i]
+        w[i] = potential - u[i]
         u[i] = potential
 
 

@@ -42,7 +42,7 @@ ctypedef struct Table:
     # a * x + b * y
     void (*axpby)(double a, const double* x, double b, const double* y, double* out,
                   Py_ssize_t n) noexcept nogil
-    # Set u to memory * u + strength * v, and add its change to w
+    # Set u to memory * u + strength * v, and w to its change
     void (*tilt)(const double* v, double memory, double strength, double* u, double* w,
                  Py_ssize_t n) noexcept nogil
     # The same with -min(offset + slope * v, 0)^2 / 2 in place of v

@@ -99,7 +99,8 @@ class IPS(Builtin):
             resample = rb.load_resampler(self.resampler)
             return climb(chain, self.levels or (), n, resample, rng, qmc=self.qmc, keep=self.keep)
 
-        families = None if self.qmc else Families(n, every=7)
+        # Over a few steps the noise of resampling hardly changes, so it is measured once.
+        families = None if self.qmc else Families(n, every=7 if chain.steps > 20 else 20)
         population, log_means, genealogy = self._evolve(chain, rng, families, untilt=True)
         if population.time < chain.steps:
             return rb.Estimate(0.0, diagnostics={"extinct_at": population.time})
