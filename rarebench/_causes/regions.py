@@ -8,7 +8,8 @@ import numpy as np
 from rarebench._base.arrays import Floats
 from rarebench_ext.vector import simd
 
-_SEEDS = 60
+# A prime: evenly spaced seeds then fall on different parts of each of the pooled runs.
+_SEEDS = 61
 _SHIFTS = 25
 # Two directions whose cosine is above this belong to one region.
 _ALIKE = 0.85

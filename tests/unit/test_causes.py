@@ -8,6 +8,7 @@ from scipy import stats
 
 import rarebench as rb
 from rarebench._causes.explain import explain
+from rarebench._causes.regions import regions_of
 
 TAIL = stats.norm.sf
 
@@ -73,3 +74,11 @@ def test_the_plot_ranks_the_inputs_and_gathers_the_rest():
     assert sum(bar.get_width() for bar in ax.patches) == pytest.approx(1)
     with pytest.raises(rb.InputError, match="static model"):
         rb.plot_influence(SimpleNamespace(influence=None))
+
+
+def test_a_small_region_is_found_at_the_same_place_in_each_of_eight_runs():
+    runs = np.random.default_rng(0).normal(size=(8, 300, 10))
+    small = (np.arange(300) >= 3) & (np.arange(300) < 15)
+    runs[:, small, 1] = runs[:, ~small, 0] = 5
+    regions = regions_of(runs.reshape(-1, 10), np.ones(2400), -15.0)
+    assert [region.weights.sum() for region in regions] == pytest.approx([0.96, 0.04])
