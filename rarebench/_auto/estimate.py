@@ -140,7 +140,8 @@ def _find(bench: Bench, field: Field, request: Request, stack: contextlib.ExitSt
         journal.batch = 1 if fragile else max(int(_POLL / plan.pace), 1)
     else:
         allowance.meter.poll_every(_POLL / plan.pace)
-    with allowance.share(0.2, _VETTING * plan.calls):
+    repeating = journal.repeating() if journal else contextlib.nullcontext()
+    with allowance.share(0.2, _VETTING * plan.calls), repeating:
         allowance.spend(lambda calls: vet(bench.model, calls))
     finding = None
     with allowance.share(1 - reserve(bench.model)):

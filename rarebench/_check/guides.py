@@ -43,8 +43,7 @@ def check_guide(
 
 def _check_on(guide: Guide, model: Any, seed: int, record: Recorder) -> None:
     rng = generator(seed, "guide", None)
-    (x, t), (high, later) = visit(model, rng), visit(model, rng, climbing=True)
-    x, t = np.concatenate([x, high]), np.concatenate([t, later])
+    x, t = visit(model, rng)
     rows = rng.permutation(len(x))[:_STATES]
     x, t, functions = x[rows], t[rows], []
 

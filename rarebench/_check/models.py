@@ -43,10 +43,11 @@ def check_model(model: Model, seed: int, limits: Limits, record: Recorder) -> No
         record.ok("it all comes from rng or z, and each particle is handled by itself")
     if isinstance(bound, StaticModel) and callable(getattr(bound, "move", None)):
         with record.test("move"):
-            check_move(bound, x, seed, record)
+            check_move(bound, x, seed)
+            record.ok("it keeps the law of the inputs")
     elif not isinstance(bound, StaticModel) and hasattr(bound, "twist"):
         with record.test("twist"):
-            mean = check_twist(bound, name, x, t, seed, math.inf)
+            mean = check_twist(bound, x, t, seed, math.inf)
             record.ok(f"its weighted steps are the chain's own, and dP/dQ has the mean {mean:.2g}")
     if record.result.passed:
         with record.test("probability"):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from rarebench._base.arrays import Floats
-from rarebench._check.outcome import FALSE_ALARM, FindingError, Recorder
+from rarebench._check.outcome import FALSE_ALARM, FindingError
 from rarebench._check.purity import repeat
 from rarebench._estimator.replicate import generator
 from rarebench._model.metered import simulator
@@ -15,7 +15,7 @@ from rarebench_ext.engine.callbacks import checked
 _MOVES, _COLUMNS = 20, 8
 
 
-def check_move(model: Any, x: Floats, seed: int, record: Recorder) -> None:
+def check_move(model: Any, x: Floats, seed: int) -> None:
     """A move that is reversible for the inputs' law leaves the draws ``x`` with that law."""
     name = f"{simulator(model).name}.move"
 
@@ -40,4 +40,3 @@ def check_move(model: Any, x: Floats, seed: int, record: Recorder) -> None:
                 f"{_MOVES} calls of {name} change the distribution of {what}; it must be "
                 "reversible for the law of the inputs, so accept or reject for that law within it"
             )
-    record.ok("it keeps the law of the inputs")

@@ -11,12 +11,12 @@ from scipy.special import rel_entr
 from rarebench._base.arrays import Floats, Ints
 from rarebench._check.outcome import FALSE_ALARM, FindingError
 from rarebench._check.purity import repeat
-from rarebench._check.visit import Call, deterministic_methods, rows_that_fit
+from rarebench._check.visit import Call, deterministic_methods, rows_that_fit, spread_out
 from rarebench._estimator.replicate import generator
 from rarebench._model.kinds import StaticModel
 from rarebench._model.metered import simulator, unmetered
 
-_ROWS, _ALONE, _DRAWS = 200, 16, 2048
+_ROWS, _ALONE, _DRAWS, _STATES = 200, 16, 2048, 6
 
 Draw = Callable[[np.random.Generator], Any]
 
@@ -31,9 +31,8 @@ def check_randomness(
     rng, name = generator(seed, "randomness", 0), simulator(model).name
     static = isinstance(model, StaticModel)
     rows = rng.permutation(len(x))[: int(min(_ROWS, calls / (5 if static else 24)))]
-    x, t = x[rows], t[rows]
-    for method, call in deterministic_methods(model, x, t, rng).items():
-        check_function(f"{name}.{method}", call, len(x), strict=strict)
+    for method, call in deterministic_methods(model, x[rows], t[rows], rng).items():
+        check_function(f"{name}.{method}", call, len(rows), strict=strict)
     if static:
         return
     n = rows_that_fit(model, min(_DRAWS, calls / 24))
@@ -46,10 +45,10 @@ def check_randomness(
     _check_independence(f"{name}.initial", *_twice(f"{name}.initial", start, seed, strict))
     for method, draw in draws.items():
         what = f"{name}.{method}"
-        _twice(what, functools.partial(draw, x, t), seed, strict)
-        one = np.full(n, np.argsort(t)[len(t) // 2])
-        copies = functools.partial(draw, x[one], t[one])
-        _check_independence(what, *_twice(what, copies, seed, strict))
+        _twice(what, functools.partial(draw, x[rows], t[rows]), seed, strict)
+        for row in spread_out(x, t, min(_STATES, max(calls / (4 * n * len(draws)) - 1, 1))):
+            copies = functools.partial(draw, x[np.full(n, row)], t[np.full(n, row)])
+            _check_independence(what, *_twice(what, copies, seed, strict))
 
 
 def check_function(name: str, call: Call, n: int, *, strict: bool = True) -> None:
@@ -103,24 +102,24 @@ def _check_independence(what: str, first: Floats, second: Floats) -> None:
     varied = not ((first == first[0]).all() and (second == second[0]).all())
     if not varied and len(first) >= 100 and not np.array_equal(first, second):
         raise FindingError(f"{what} gives every particle the same draw; draw one for each row")
-    if any(_rows_agree(side * first, side * second) for side in (1, -1)):
+    if any(_rows_agree(side * first, side * second, q) for side in (1, -1) for q in (0.5, 0.98)):
         raise FindingError(
             f"{what} ignores rng for some or all of its noise; do not use a generator with a "
             "fixed seed"
         )
 
 
-def _rows_agree(first: Floats, second: Floats) -> bool:
+def _rows_agree(first: Floats, second: Floats, quantile: float) -> bool:
     """Whether, in some column, the same rows are high in both batches too often for chance.
 
     The count is hypergeometric. With mean m, Chernoff's bound on reaching k is exp(−n KL(k/n, m/n))
     for the n high rows of the first batch.
     """
-    level = np.median(first, axis=0)
+    level = np.quantile(first, quantile, axis=0)
     # Rounding that depends on a row's place in the batch is not noise.
     level = level + 1e-6 * np.abs(level)
     high, too = first > level, second > level
     count, chance = high.sum(axis=0), too.mean(axis=0)
     share = (high & too).sum(axis=0) / np.maximum(count, 1)
     surprise = count * np.minimum(rel_entr(share, chance) + rel_entr(1 - share, 1 - chance), 1e3)
-    return bool(((share > chance) & (surprise > math.log(8 * len(level) / FALSE_ALARM))).any())
+    return bool(((share > chance) & (surprise > math.log(64 * len(level) / FALSE_ALARM))).any())

@@ -14,22 +14,25 @@ from scipy.special import ndtri, stdtrit
 from rarebench._base.arrays import Bools, Floats, Ints
 from rarebench._check.outcome import FALSE_ALARM, FindingError
 from rarebench._check.stratified import Stratified
-from rarebench._check.visit import is_dead, rows_that_fit, shown
+from rarebench._check.visit import is_dead, rows_that_fit, shown, spread_out
 from rarebench._estimator.replicate import generator
 from rarebench._model.inputs.laws import Uniform
+from rarebench._model.metered import simulator
 from rarebench._model.truth import Truth
 from rarebench._stats.assessment import assess
 from rarebench._stats.bias import is_surely_high, ratio_to
 
-_MIXED, _STATES, _BATCHES, _ROWS, _OUTCOMES = 20_000, 3, 12, 8192, 32
+_MIXED, _BATCHES, _OUTCOMES = 20_000, 12, 32
+# The copies of each state in a batch. A few states are tested finely, and more of them roughly.
+_COPIES = (8192,) * 3 + (512,) * 12
 # Values that differ by this share differ by rounding.
 _ROUNDING = 1e-6
 _ADVICE = "twist must return ln(dP/dQ), where Q is the kernel that it draws from"
 
 
-def check_twist(model: Any, name: str, x: Floats, t: Ints, seed: int, calls: float) -> float:
+def check_twist(model: Any, x: Floats, t: Ints, seed: int, calls: float) -> float:
     """Raise a finding, or return the mean of dP/dQ over one step from the states ``x``."""
-    rng = Stratified(generator(seed, "twist", 0).bit_generator)
+    rng, name = Stratified(generator(seed, "twist", 0).bit_generator), simulator(model).name
     rows = rng.integers(len(x), size=rows_that_fit(model, min(_MIXED, calls / 10)))
     sample = assess(model.twist(x[rows], t[rows], generator(seed, "twist", 1))[1])
     one = Truth(0.0, 0.0, "exact")
@@ -38,14 +41,11 @@ def check_twist(model: Any, name: str, x: Floats, t: Ints, seed: int, calls: flo
         raise FindingError(
             f"the mean of dP/dQ over one step is {ratio.value:.3g}, not 1; {name}.{_ADVICE}"
         )
-    batches = (calls - len(rows)) / (2 * _BATCHES + 1)
-    n = rows_that_fit(model, min(_ROWS, batches))
-    if n >= 100:
-        distinct = np.unique(x, axis=0, return_index=True)[1]
-        by_time = distinct[np.argsort(t[distinct], kind="stable")]
-        places = np.array([0.5, 0.0, 0.99][: int(min(_STATES, batches // n))])
-        for row in np.unique(by_time[(places * len(by_time)).astype(int)]):
+    left = (calls - len(rows)) / (2 * _BATCHES + 1)
+    for row, copies in zip(spread_out(x, t, len(_COPIES)), _COPIES, strict=False):
+        if (n := rows_that_fit(model, min(copies, left))) >= 100:
             _compare_steps(model, name, x[np.full(n, row)], t[np.full(n, row)], rng)
+            left -= n
     return ratio.value
 
 
@@ -74,7 +74,7 @@ def _compare_steps(model: Any, name: str, x: Floats, t: Ints, rng: Stratified) -
     # A twist may keep a note of its own in the state, and then no step is common to both.
     if not wanted[0]:
         return
-    alpha = FALSE_ALARM / (2 * _STATES * len(found))
+    alpha = FALSE_ALARM / (2 * len(_COPIES) * len(found))
     error = (twisted - plain).std(axis=0, ddof=1) / math.sqrt(_BATCHES)
     unseen = -math.log(alpha) * (heaviest + 1) / (_BATCHES * len(x))
     wrong = abs(found - wanted) > -stdtrit(_BATCHES - 1, alpha) * error + unseen + 1e-4 * wanted

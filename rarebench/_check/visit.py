@@ -1,6 +1,6 @@
 """States that a model can be asked about, and its methods as functions of them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -21,31 +21,43 @@ def rows_that_fit(model: Any, wanted: float) -> int:
     return int(min(wanted, max(200, _NUMBERS // simulator(model).dim)))
 
 
-def visit(
-    model: Any, rng: np.random.Generator, most: int = 4096, *, climbing: bool = False
-) -> tuple[Floats, Ints]:
+def visit(model: Any, rng: np.random.Generator, most: int = 4096) -> tuple[Floats, Ints]:
     """Up to ``most`` living states with their times, for at most as many calls.
 
-    With ``climbing``, each step goes on from copies of the states with the highest scores.
+    Half are those of ordinary paths, and half are on the way to the event, where a fault counts.
     """
     if isinstance(model, StaticModel):
         n = rows_that_fit(model, most)
         return model.sample(n, rng), np.zeros(n, dtype=np.int64)
-    paths = min(_PATHS, max(most // 8, 1))
+    paths = min(_PATHS, max(most // _LONGEST // 2, 4))
+    length = min(_LONGEST, simulator(model).steps or _LONGEST, max(most // (2 * paths), 1))
+    visits = [step for up in (False, True) for step in _walk(model, rng, paths, length, up)]
+    return np.concatenate([x for x, _ in visits]), np.concatenate([t for _, t in visits])
+
+
+def _walk(
+    model: Any, rng: np.random.Generator, paths: int, length: int, climbing: bool
+) -> Iterator[tuple[Floats, Ints]]:
+    """With ``climbing``, each step goes on from copies of the states with the highest scores."""
     x, t = model.initial(paths, rng), np.zeros(paths, dtype=np.int64)
-    states, times = [x], [t]
-    for _ in range(min(_LONGEST, simulator(model).steps or _LONGEST, most // paths) - 1):
+    yield x, t
+    for _ in range(length - 1):
         x, t = model.step(x, t, rng), t + 1
         going = ~(_arrived(model, x) | is_dead(model, x, t))
         x, t = x[going], t[going]
         if not len(x):
-            break
-        states.append(x)
-        times.append(t)
+            return
+        yield x, t
         if climbing and not isinstance(model, SurvivalModel):
             best = np.resize(np.argsort(-model.score(x))[: paths // 4], paths)
             x, t = x[best], t[best]
-    return np.concatenate(states), np.concatenate(times)
+
+
+def spread_out(x: Floats, t: Ints, count: float) -> list[int]:
+    """The rows of up to ``count`` states: in the middle of time, at its ends, and then between."""
+    distinct = np.unique(np.column_stack([t, x]), axis=0, return_index=True)[1]
+    places = np.array([0.5, 0.0, 1.0, *(np.arange(1, 20) * 0.618 % 1)])[: int(count)]
+    return list(dict.fromkeys(distinct[(places * (len(distinct) - 1)).astype(int)].tolist()))
 
 
 def is_dead(model: Any, x: Floats, t: Ints) -> Bools:

@@ -5,6 +5,7 @@ import hashlib
 import os
 import uuid
 import warnings
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,8 @@ from rarebench._model.metered import metered, unmetered
 from rarebench._workers.team import Team, open_workers
 
 _FORWARDED = ("inputs", "threshold", "reference", "exact", "log_exact", "move")
+#: A point, with the number of the call if it is not the first.
+Key = bytes | tuple[bytes, int]
 
 
 class Journal:
@@ -46,7 +49,8 @@ class Journal:
         self.model: StaticModel = type(type(model).__name__, (_Journalled,), {})(model, self)
         self.batch, self.served, self.made = 1, 0, 0
         # A point's result, or the cause of its failure.
-        self._known: dict[bytes, float | str] = {}
+        self._known: dict[Key, float | str] = {}
+        self._asked: Counter[bytes] | None = None
         self._timed, self._seconds = 0, 0.0
         if book is not None:
             self._load(book, getattr(self.model, "on_failure", "raise") != "raise")
@@ -75,10 +79,21 @@ class Journal:
         if self._book:
             self._book.keep_plan(key, plan)
 
+    @contextlib.contextmanager
+    def repeating(self) -> Iterator[None]:
+        """Inside, a point that is asked for again is called again, to see if the model agrees."""
+        self._asked = Counter()
+        try:
+            yield
+        finally:
+            self._asked = None
+
     def outcomes(self, x: Floats) -> Outcomes:
         """The model's result at each point."""
         keeps = self._book is not None or self.batch == 1
         keys: list[Any] = _keys(x) if keeps else list(range(len(x)))
+        if keeps and self._asked is not None:
+            keys = _numbered(keys, self._asked)
         known = self._known if keeps else {}
         rows = list({key: row for row, key in enumerate(keys) if key not in known}.values())
         self.served += len(x) - len(rows)
@@ -102,9 +117,12 @@ class Journal:
         """A failure that may have ended the last command is tried again: its cause may be gone."""
         x, table = book.read()
         self._timed, self._seconds = len(x), float(table["seconds"].sum())
-        for key, result, failure in zip(_keys(x), table["result"], table["failure"], strict=True):
-            if failure is None or keeps_failures:
-                self._known[key] = failure or result
+        if not keeps_failures:
+            fine = table["failure"].is_null()
+            x, table = x[fine.to_numpy()], table.filter(fine)
+        keys = _numbered(_keys(x), Counter())
+        for key, result, failure in zip(keys, table["result"], table["failure"], strict=True):
+            self._known[key] = failure or result
 
 
 def _keys(x: Floats) -> list[bytes]:
@@ -112,6 +130,14 @@ def _keys(x: Floats) -> list[bytes]:
     if x.shape[1] <= 8:
         return list(rows)
     return [hashlib.blake2b(row, digest_size=16).digest() for row in rows]
+
+
+def _numbered(points: list[bytes], earlier: Counter[bytes]) -> list[Key]:
+    keys: list[Key] = []
+    for point in points:
+        keys.append((point, earlier[point]) if point in earlier else point)
+        earlier[point] += 1
+    return keys
 
 
 class _Journalled(StaticModel):

@@ -72,6 +72,27 @@ def upwards(self, x, t, rng):
     return x + abs(rng.standard_normal(x.shape)), np.full(len(x), math.log(0.5))
 
 
+def wrong_where(place):
+    def twist(self, x, t, rng):
+        moved, log_ratio = swapped().twist(x, t, rng)
+        return moved, log_ratio - 0.05 * place(x[:, 0], t)
+
+    return variant(Queue, twist=twist)
+
+
+def seeded_where(place):
+    def step(self, x, t, rng):
+        return x + np.where(place(x[:, 0], t)[:, None], seeded(x), rng.normal(size=x.shape))
+
+    return variant(Walk, step=step)
+
+
+def moving(move):
+    return variant(
+        rb.StaticModel, inputs=rb.Normal(2), threshold=4, score=Walk.score, move=staticmethod(move)
+    )
+
+
 def seeded(x):
     return np.random.default_rng(1).normal(size=x.shape)
 
@@ -92,6 +113,7 @@ HONEST = {
     "rare jumps": variant(Walk, step=lambda s, x, t, rng: x + (rng.random(x.shape) < 1e-3)),
     "no noise": variant(Walk, step=lambda s, x, t, rng: np.sin(x + 0.1)),
     "solver": rb.from_function(solved, rb.Normal(2), 4),
+    "move": moving(lambda x, rng: 0.8 * x + 0.6 * rng.normal(size=x.shape)),
     "raises": rb.from_function(lambda x: 1 / 0, rb.Normal(2), 4),
 }
 FAULTY = {
@@ -110,6 +132,16 @@ FAULTY = {
     ),
     "seeded advance": (variant(Queue, advance=lambda s, x, t, z: x + seeded(x)), "Mine.advance"),
     "seeded score": (rb.from_function(lambda x: x + seeded(x), rb.Normal(1)), "fixed seed"),
+    "wrong near the event": (wrong_where(lambda x, t: x > 20), "Mine.twist has a wrong ratio"),
+    "wrong late": (wrong_where(lambda x, t: t > 20), "Mine.twist has a wrong ratio"),
+    "seeded first": (seeded_where(lambda x, t: t == 0), "Mine.step ignores rng"),
+    "seeded near the event": (seeded_where(lambda x, t: x > 9), "Mine.step ignores rng"),
+    "seeded jumps": (
+        variant(Walk, step=lambda s, x, t, rng: rng.normal(x) + 8 * (seeded(x) > 2.3)),
+        "Mine.step ignores rng",
+    ),
+    "seeded tail": (rb.from_function(lambda x: x + (x > 3) * seeded(x), rb.Normal(1)), "fixed"),
+    "move": (moving(lambda x, rng: rng.normal(x)), "Mine.move change the distribution"),
     "indicator": (rb.from_function(lambda x: 1.0 * (x > 5), rb.Normal(1)), "only 0 and 1"),
     "global": (variant(Walk, step=lambda s, x, t, _: np.random.normal(x)), "NumPy's global"),  # noqa: NPY002
 }
@@ -134,4 +166,31 @@ def test_the_catalogue_passes():
 def test_a_silent_fault_is_refused_by_name(name):
     model, message = FAULTY[name]
     with pytest.raises(rb.InputError, match=message):
-        vet(rb.metered(model), 3e5)
+        vet(rb.metered(model), 1e6)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        rb.from_function(lambda x: np.maximum(x - 4, 0), rb.Normal(1)),
+        rb.from_function(lambda x: 1.0 * (x > 2).all(axis=1), rb.Normal(20)),
+        variant(Walk, threshold=0, score=lambda s, x: 1.0 * (x[:, 0] > 30)),
+    ],
+    ids=["excess", "flag", "chain"],
+)
+def test_a_score_that_rests_on_the_threshold_is_mentioned(model):
+    with pytest.warns(UserWarning, match="exactly its threshold of 0"):
+        vet(model, 1e4)
+
+
+def test_a_journal_hides_no_seed_now_or_on_resuming(tmp_path):
+    for _ in range(2):
+        with pytest.raises(rb.InputError, match="fixed seed"):
+            rb.estimate(FAULTY["seeded score"][0], max_calls=30_000, out=tmp_path)
+
+
+def test_a_slow_model_is_spared(monkeypatch):
+    model = rb.metered(HONEST["solver"])
+    monkeypatch.setattr("time.perf_counter", lambda: rb.calls_made(model))
+    vet(model, 1e6, seconds=5)
+    assert rb.calls_made(model) == 2

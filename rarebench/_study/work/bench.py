@@ -28,6 +28,8 @@ from rarebench_ext.errors import CapError
 
 # Seconds beyond the timeout for importing and compiling a model, and for its exact value.
 _SETTING_UP = 20.0
+# The seconds that vetting may take, since the calls of a run are only a guess without a budget.
+_VETTING = 5.0
 # The share of the pilot budget that fitting a guide may take. The estimator gets what it leaves.
 _GUIDES_SHARE = 0.5
 
@@ -62,7 +64,7 @@ class Bench:
         simulator(model).meter.reset()
         with self._timed():
             if task.stage == "vet":
-                return vet(model, calls)
+                return vet(model, calls, _VETTING)
             if task.stage == "sketch":
                 return sketch(model, rng, min(calls, self._cap))
             return float(trial_cost(model, rng))
