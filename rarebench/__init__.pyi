@@ -50,7 +50,7 @@ from ._report.plots.of_answer import plot_influence as plot_influence
 from ._report.plots.of_run import plot_density as plot_density
 from ._report.plots.of_run import plot_paths as plot_paths
 from ._report.plots.of_run import plot_tail as plot_tail
-from ._spec.params import Between as Between
+from ._spec.coercion import Between as Between
 from ._study.compare import compare as compare
 from ._study.results import Results as Results
 from ._study.results import load_results as load_results

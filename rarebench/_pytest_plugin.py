@@ -35,11 +35,11 @@ class _WithBenchmark:
             budget: float | None = None,
             seed: int = 0,
         ) -> dict[str, Any]:
-            from rarebench._check.single_cell import FALSE_FAILURE, Trial
+            from rarebench._check.single_cell import FALSE_FAILURE, SingleCell
             from rarebench._stats.summary import summary_row
             from rarebench._stats.verdicts import judge_cell
 
-            trial = Trial(estimator, model, budget, seed)
+            trial = SingleCell(estimator, model, budget, seed)
             benchmark.pedantic(
                 trial.replicate, setup=lambda: ((trial.next_stream(),), {}), rounds=replications
             )

@@ -11,7 +11,7 @@ from typing import Any
 from scipy.special import bdtr
 
 from rarebench._base.errors import InputError
-from rarebench._check.single_cell import FALSE_FAILURE, Trial
+from rarebench._check.single_cell import FALSE_FAILURE, SingleCell
 from rarebench._stats.cell import Cell
 from rarebench._stats.summary import summary_row
 from rarebench._stats.verdicts import judge_cell
@@ -19,7 +19,7 @@ from rarebench._stats.verdicts import judge_cell
 __all__ = ["assert_coverage", "assert_efficient", "assert_unbiased"]
 
 
-def _believed(trial: Trial, replications: int) -> tuple[Cell, dict[str, Any]]:
+def _believed(trial: SingleCell, replications: int) -> tuple[Cell, dict[str, Any]]:
     __tracebackhide__ = True
     if replications < 5:
         raise InputError(f"replications must be at least 5, not {replications}")
@@ -32,7 +32,7 @@ def _believed(trial: Trial, replications: int) -> tuple[Cell, dict[str, Any]]:
     return cell, summary_row(cell, verdict)
 
 
-def _referenced(trial: Trial) -> Trial:
+def _referenced(trial: SingleCell) -> SingleCell:
     if trial.truth is None:
         raise InputError(f"{trial.name} cannot be tested; give the model exact() or a reference")
     return trial
@@ -48,7 +48,7 @@ def assert_unbiased(
 ) -> dict[str, Any]:
     """Fail if the estimates are ``biased``, or too ``unreliable`` to tell."""
     __tracebackhide__ = True
-    return _believed(_referenced(Trial(estimator, model, budget, seed)), replications)[1]
+    return _believed(_referenced(SingleCell(estimator, model, budget, seed)), replications)[1]
 
 
 def assert_efficient(
@@ -64,7 +64,7 @@ def assert_efficient(
     __tracebackhide__ = True
     if not cnre_calls > 0:
         raise InputError(f"cnre_calls must be above 0, not {cnre_calls}")
-    trial = Trial(estimator, model, budget, seed)
+    trial = SingleCell(estimator, model, budget, seed)
     cell, row = _believed(trial, replications)
     work = cell.log_work("calls", 2 * FALSE_FAILURE)
     if work is None:
@@ -89,7 +89,7 @@ def assert_coverage(
     __tracebackhide__ = True
     if not 0 < at_least <= 1:
         raise InputError(f"at_least must be above 0 and at most 1, not {at_least}")
-    trial = _referenced(Trial(estimator, model, budget, seed))
+    trial = _referenced(SingleCell(estimator, model, budget, seed))
     cell, row = _believed(trial, replications)
     held, given = cell.covered
     if not given:

@@ -22,8 +22,9 @@ from rarebench._model.metered import metered
 from rarebench._model.truth import truth_of
 from rarebench._registry.guides import resolve_guide
 from rarebench._registry.loading import accepts, create, find_resampler, load_named, resolve
-from rarebench._registry.plugins import Kind, registered
+from rarebench._registry.plugins import Kind, has_call, registered
 from rarebench._spec.grammar import format_value, parse_spec
+from rarebench._spec.params import class_of
 
 _KINDS: tuple[Kind, ...] = ("estimator", "model", "resampler", "guide")
 
@@ -87,14 +88,14 @@ def _kind_of(subject: Any, wanted: str | None) -> Kind:
         if source is None:
             return _registered_kind(name, [kind for kind in _KINDS if wanted in (None, kind)])
         target = load_named(source, name)
-    cls = target if isinstance(target, type) else type(target)
+    cls = class_of(target)
     if issubclass(cls, Model):
         return "model"
     if issubclass(cls, Estimator):
         return "estimator"
     if issubclass(cls, Guide):
         return "guide"
-    if any("__call__" in vars(base) for base in cls.__mro__):
+    if has_call(cls):
         guide = wanted == "guide" or (wanted is None and _takes_states(target))
         return "guide" if guide else "resampler"
     raise InputError(

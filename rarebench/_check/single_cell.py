@@ -16,7 +16,7 @@ from rarebench._stats.cell import Cell, make_cell
 FALSE_FAILURE = 1e-4
 
 
-class Trial:
+class SingleCell:
     """An estimator, tuned on a model, that collects its replications one at a time."""
 
     def __init__(self, estimator: Any, model: Any, budget: float | None, seed: int) -> None:

@@ -61,6 +61,6 @@ def check(
             for test, status, detail in result.outcomes
         ]
         text = "\n".join([*lines, plain(result.conclusion())])
-        print(encodable(text, sys.stdout.encoding or "utf-8"))
+        print(encodable(text))
     if not result.passed:
         raise typer.Exit(1)

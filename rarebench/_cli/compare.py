@@ -129,7 +129,7 @@ def compare(
         )
         plan = make_plan(study) if dry_run else None
     if plan is not None:
-        print(encodable(preview(plan, as_json=format == "json"), sys.stdout.encoding or "utf-8"))
+        print(encodable(preview(plan, as_json=format == "json")))
         return 0
 
     status, remark = 0, None

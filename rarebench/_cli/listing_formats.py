@@ -3,7 +3,6 @@
 import itertools
 import json
 import math
-import sys
 from typing import Any
 
 from rich.console import Console
@@ -29,11 +28,7 @@ def show(rows: list[Description], format: str) -> None:
     elif format == "json":
         print(json.dumps([_as_json(row) for row in rows], indent=2, allow_nan=False))
     else:
-        print(_printable(render_grid([_HEADER, *map(_cells, rows)], format)), end="")
-
-
-def _printable(text: str) -> str:
-    return encodable(text, sys.stdout.encoding or "utf-8")
+        print(encodable(render_grid([_HEADER, *map(_cells, rows)], format)), end="")
 
 
 def _settings(row: Description) -> list[str]:
@@ -68,7 +63,7 @@ def _json_value(value: Any) -> Any:
 
 
 def _text(words: str, style: str = "") -> Text:
-    return Text(_printable(plain(words)), style)
+    return Text(encodable(plain(words)), style)
 
 
 def _show_table(rows: list[Description]) -> None:

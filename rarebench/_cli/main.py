@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from rarebench._base.errors import InputError, one_line, unknown
+from rarebench._base.errors import InputError, one_line, printable, unknown
 
 # Each is the function of that name in the module of that name.
 _COMMANDS = {
@@ -72,8 +72,7 @@ def build_app(wanted: str | None = None) -> typer.Typer:
 
 
 def _say(level: str, message: str) -> None:
-    printable = "".join(c if c.isprintable() else repr(c)[1:-1] for c in message)
-    print(f"{level}: {printable}", file=sys.stderr)
+    print(f"{level}: {printable(message)}", file=sys.stderr)
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:

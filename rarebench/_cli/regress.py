@@ -67,7 +67,7 @@ def regress(
         for cell in sorted(outcomes, key=lambda outcome: outcome.worse):
             text = f"{label_of(cell._asdict())} on {cell.model}: {cell.detail}"
             line = f"{cell.outcome:{width}}  {plain(text)}"
-            print(encodable(line, sys.stdout.encoding or "utf-8"))
+            print(encodable(line))
         print(f"{passed} passed, {worse} worse, {len(outcomes) - passed - worse} not gated")
     sys.stdout.flush()
 

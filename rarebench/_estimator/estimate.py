@@ -15,7 +15,8 @@ def exp(log_value: float) -> float:
     return math.inf if log_value > 709.78 else math.exp(log_value)
 
 
-def _log(value: float) -> float:
+def log(value: float) -> float:
+    """The logarithm, and −inf for whatever is not positive."""
     return math.log(value) if value > 0 else -math.inf
 
 
@@ -50,7 +51,7 @@ class Estimate:
             raise ValueError("an Estimate needs either probability or log_probability")
         if probability is not None and not 0 <= probability < math.inf:
             raise ValueError(f"an estimate must be finite and at least 0, not {probability}")
-        log_p = _log(probability or 0.0) if log_probability is None else float(log_probability)
+        log_p = log(probability or 0.0) if log_probability is None else float(log_probability)
         if not log_p < math.inf:
             raise ValueError(f"log_probability must be finite or -inf, not {log_p}")
         if std_error is not None and rel_error is not None:
@@ -62,10 +63,10 @@ class Estimate:
         if error is None:
             ends = None
         elif log_p == -math.inf:
-            rel_error, ends = None, (-math.inf, _log(Z95 * (std_error or 0.0)))
+            rel_error, ends = None, (-math.inf, log(Z95 * (std_error or 0.0)))
         elif std_error is not None:
-            rel_error = exp(_log(std_error) - log_p)
-            ends = (log_p + _log(1 - Z95 * rel_error), log_p + math.log1p(Z95 * rel_error))
+            rel_error = exp(log(std_error) - log_p)
+            ends = (log_p + log(1 - Z95 * rel_error), log_p + math.log1p(Z95 * rel_error))
         else:
             # A log-normal estimate with the right mean has its median half a variance too low.
             variance = math.log1p(min(error, 1e100) ** 2)

@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -53,33 +54,37 @@ def generator(seed: int, identity: str, replication: int | None) -> np.random.Ge
     return np.random.Generator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=key)))
 
 
-def _since(start: float) -> float:
+def _counting(model: Model, cap: float) -> tuple[Model, Callable[[], tuple[int, float]]]:
+    """The metered model with its count reset, and a function that gives the calls and seconds."""
+    model = metered(model)
+    meter = simulator(model).meter
+    meter.reset(cap)
+    start = cpu_seconds()
     # The time of a child that still runs is rounded to ticks.
-    return max(cpu_seconds() - start, 0.0)
+    return model, lambda: (meter.calls, max(cpu_seconds() - start, 0.0))
+
+
+def _wrong_type(owner: object, method: str, result: object, wanted: str) -> TypeError:
+    name, found = type(owner).__name__, type(result).__name__
+    return TypeError(f"{name}.{method} returned {found}; it must return {wanted}")
 
 
 def replicate(
     model: Model, estimator: Estimator, rng: np.random.Generator, cap: float = math.inf
 ) -> Run:
     """Run one replication. Pass a metered model, or each call pays for binding it again."""
-    model = metered(model)
-    meter = simulator(model).meter
-    meter.reset(cap)
-    start = cpu_seconds()
+    model, cost = _counting(model, cap)
     with witnessed(model) as witness:
         estimate = estimator.run(model, rng)
         if not isinstance(estimate, Estimate):
-            raise TypeError(
-                f"{type(estimator).__name__}.run returned {type(estimate).__name__}; "
-                "it must return rb.Estimate(probability=...)"
-            )
+            raise _wrong_type(estimator, "run", estimate, "rb.Estimate(probability=...)")
         witness.answer = estimate.probability
     if asks_long_run(model) and "cycle_time" not in estimate.diagnostics:
         raise TypeError(
             f"{type(estimator).__name__}.run estimated one cycle, not the long run; "
             "it must pass its estimate through rb.Cycles"
         )
-    return Run(estimate, meter.calls, _since(start))
+    return Run(estimate, *cost())
 
 
 def tune(
@@ -90,18 +95,12 @@ def tune(
     cap: float = math.inf,
 ) -> Tuning:
     """Run the pilot that chooses the estimator's unset parameters."""
-    model = metered(model)
-    meter = simulator(model).meter
-    meter.reset(cap)
-    start = cpu_seconds()
+    model, cost = _counting(model, cap)
     with witnessed(model):
         tuned = estimator.tune(model, rng, budget)
     if not isinstance(tuned, Estimator):
-        raise TypeError(
-            f"{type(estimator).__name__}.tune returned {type(tuned).__name__}; "
-            "it must return the tuned estimator"
-        )
-    return Tuning(tuned, meter.calls, _since(start))
+        raise _wrong_type(estimator, "tune", tuned, "the tuned estimator")
+    return Tuning(tuned, *cost())
 
 
 def fit(
@@ -112,14 +111,9 @@ def fit(
     cap: float = math.inf,
 ) -> Fit:
     """Run the pilot that finds a guide's function."""
-    model = metered(model)
-    meter = simulator(model).meter
-    meter.reset(cap)
-    start = cpu_seconds()
-    function = guide.fit(model, rng, budget)
+    model, cost = _counting(model, cap)
+    with witnessed(model):
+        function = guide.fit(model, rng, budget)
     if not callable(function):
-        raise TypeError(
-            f"{type(guide).__name__}.fit returned {type(function).__name__}; "
-            "it must return a function f(x, t)"
-        )
-    return Fit(function, meter.calls, _since(start))
+        raise _wrong_type(guide, "fit", function, "a function f(x, t)")
+    return Fit(function, *cost())

@@ -13,8 +13,7 @@ from rarebench._stats.cell import Cell, split
 from rarebench._stats.verdicts import judge_cell
 from rarebench._study.results import load_results
 from rarebench._study.store.folder import Folder, stored_study
-from rarebench._study.store.manifest import _processor
-from rarebench_ext.vector import simd
+from rarebench._study.store.manifest import machine
 
 
 class Outcome(NamedTuple):
@@ -91,8 +90,7 @@ def _require_a_gate(folder: Folder, stored: list[Cell], alpha: float) -> None:
 
 
 def _require_this_machine(folder: Folder, provenance: dict[str, Any]) -> None:
-    there = f"{provenance.get('processor')} with {provenance.get('vector')}"
-    here = f"{_processor()} with {simd.active()}"
+    there, here = machine(provenance), machine()
     if there != here:
         raise InputError(
             f"the seconds in {folder.name} were taken on {there}, and this is {here}; "

@@ -20,8 +20,8 @@ from rarebench._model.failures import CallError, OnFailure
 from rarebench._model.function import from_function
 from rarebench._model.inputs.laws import Inputs
 from rarebench._model.kinds import StaticModel
+from rarebench._spec.coercion import Between, coerce
 from rarebench._spec.grammar import format_value
-from rarebench._spec.params import Between, coerce
 
 _OUTPUT_BYTES, _QUOTED = 1 << 16, 400
 

@@ -23,8 +23,8 @@ from rarebench._model.failures import (
 from rarebench._model.inputs.arguments import columns_for
 from rarebench._model.inputs.laws import GaussianCopula, Inputs, law_of
 from rarebench._model.kinds import StaticModel
+from rarebench._spec.coercion import Between, coerce
 from rarebench._spec.grammar import format_value
-from rarebench._spec.params import Between, coerce
 from rarebench_ext.engine.callbacks import checked, is_boolean
 from rarebench_ext.errors import ShapeError, UndefinedError
 

@@ -14,7 +14,8 @@ import numpy as np
 from rarebench._base.arrays import Bools, Floats, Ints
 from rarebench._base.errors import ModelError
 from rarebench._model.inputs.laws import Inputs, Normal, Uniform, law_of
-from rarebench._spec.params import Between, Parameterised
+from rarebench._spec.coercion import Between
+from rarebench._spec.params import Parameterised, class_of
 
 
 @dataclass(frozen=True)
@@ -178,8 +179,7 @@ KINDS: dict[type[Model], str] = {
 
 def kind_of(model: Model | type[Model]) -> str | None:
     """``static``, ``horizon``, ``hitting`` or ``survival``; None for anything else."""
-    cls = model if isinstance(model, type) else type(model)
-    return next((name for base, name in KINDS.items() if issubclass(cls, base)), None)
+    return next((name for base, name in KINDS.items() if issubclass(class_of(model), base)), None)
 
 
 def author(model: Model, name: str) -> type | None:

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import Annotated
 
 from rarebench._base.errors import InputError
-from rarebench._spec.params import Between, Parameterised
+from rarebench._spec.coercion import Between
+from rarebench._spec.params import Parameterised
 
 _Limit = Annotated[float, Between(1)]
 

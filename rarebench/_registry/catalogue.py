@@ -8,7 +8,7 @@ from rarebench._estimator.estimator import Estimator
 from rarebench._model.kinds import KINDS, kind_of
 from rarebench._registry.hooks import Suite
 from rarebench._registry.plugins import Entry, Kind, registered
-from rarebench._spec.params import REQUIRED, parameters, values
+from rarebench._spec.params import REQUIRED, class_of, parameters, values
 
 
 class Description(NamedTuple):
@@ -44,7 +44,7 @@ def describe(kind: Kind) -> list[Description]:
 
 def _filled(bare: Description, entry: Entry) -> Description:
     target = entry.target
-    cls = target if isinstance(target, type) else type(target)
+    cls = class_of(target)
     if isinstance(target, Suite):
         members = [*target.models, *target.estimators]
         return bare._replace(members=members, description=target.description)

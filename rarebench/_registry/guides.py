@@ -1,22 +1,22 @@
 """Turn a spec, a function or a saved file into a guide."""
 
-import functools
-import inspect
 import os
 import zipfile
+from collections.abc import Set as AbstractSet
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
-from rarebench._base.errors import InputError, one_line, unknown
+from rarebench._base.errors import InputError, one_line
 from rarebench._model.guides import Arrays, Guide, GuideFunction, with_guide
 from rarebench._model.kinds import Model
 from rarebench._model.metered import metered
-from rarebench._registry.loading import Loaded, accepts, create, load_named
+from rarebench._registry.loading import Loaded, accepts, create, load_named, with_options
 from rarebench._registry.plugins import lookup, registered
 from rarebench._spec.grammar import format_spec, format_value, parse_spec
+from rarebench._spec.params import class_of
 
 M = TypeVar("M", bound=Model)
 _MAKER = "__guide__"
@@ -49,6 +49,9 @@ class SavedGuide(Guide):
     def unsupported(self, model: Any) -> str | None:
         return self.maker.unsupported(model)
 
+    def follows(self, model: Any) -> AbstractSet[str]:
+        return self.maker.follows(model)
+
 
 def resolve_guide(given: Any, folder: Path | None = None) -> Loaded:
     """Load a guide. Its ``instance`` is an ``rb.Guide``, even where a function was given."""
@@ -65,26 +68,17 @@ def resolve_guide(given: Any, folder: Path | None = None) -> Loaded:
             entry = lookup("guide", name)
         found = entry.target if entry else load_named(str(source), name, folder)
         head = f"{source}:{name}" if source else name
-    if issubclass(found if isinstance(found, type) else type(found), Guide):
+    if issubclass(class_of(found), Guide):
         loaded = create("guide", given, folder)
         if not accepts(loaded.instance.fit, 3) or type(loaded.instance).fit is Guide.fit:
             raise InputError(f"{loaded.head} must define fit(self, model, rng, budget)")
         return loaded
     if isinstance(found, type) or not callable(found):
         raise InputError(f"{head} is not a guide, which is a function f(x, t) or an rb.Guide")
-    guide = FixedGuide(_with_options(found, settings, head))
-    return Loaded(guide, head, guide, entry, settings)
-
-
-def _with_options(function: Any, settings: dict[str, Any], head: str) -> GuideFunction:
-    if settings:
-        options = list(inspect.signature(function).parameters)[2:]
-        for key in settings.keys() - options:
-            raise unknown(f"parameter of {head}", key, options)
-        function = functools.partial(function, **settings)
-    if not accepts(function, 2):
+    guide = FixedGuide(with_options(found, 2, settings, head) if settings else found)
+    if not accepts(guide.function, 2):
         raise InputError(f"the guide {head} must take the arguments (x, t)")
-    return function  # type: ignore[no-any-return]
+    return Loaded(guide, head, guide, entry, settings)
 
 
 def load_guide(spec: str | os.PathLike[str] | Guide | type[Guide] | GuideFunction) -> Any:

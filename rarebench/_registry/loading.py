@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rarebench._base.arrays import Floats, Ints, Resampler
-from rarebench._base.errors import InputError, one_line, unknown
+from rarebench._base.errors import InputError, refusing, unknown
 from rarebench._estimator.estimator import Estimator
 from rarebench._model.binding import validate
 from rarebench._model.guides import Guide
@@ -19,7 +19,7 @@ from rarebench._model.kinds import Model
 from rarebench._model.metered import unmetered
 from rarebench._registry.plugins import KINDS, Entry, Kind, lookup, registered
 from rarebench._spec.grammar import format_spec, format_value, parse_spec
-from rarebench._spec.params import REQUIRED, configure, parameters, values
+from rarebench._spec.params import REQUIRED, class_of, configure, parameters, values
 from rarebench._spec.sources import load_object
 
 
@@ -63,15 +63,11 @@ def resolve(
 ) -> Loaded:
     """Load a model or an estimator. Files are found from ``folder``; ``settings`` apply last."""
     loaded = create(kind, given, folder, settings)
-    try:
+    with refusing(f"{loaded.head} could not be created"):
         if kind == "model":
             validate(loaded.instance)
         else:
             _validate_estimator(loaded.instance, loaded.head)
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(f"{loaded.head} could not be created: {one_line(error)}") from error
     return loaded
 
 
@@ -99,6 +95,14 @@ def accepts(function: Any, count: int) -> bool:
     return True
 
 
+def with_options(function: Any, arguments: int, settings: Mapping[str, Any], name: str) -> Any:
+    """The function with these settings for the parameters after its first ``arguments``."""
+    options = list(inspect.signature(function).parameters)[arguments:]
+    for key in settings.keys() - options:
+        raise unknown(f"parameter of {name}", key, options)
+    return functools.partial(function, **settings)
+
+
 def create(
     kind: Kind, given: Any, folder: Path | None = None, settings: Mapping[str, Any] | None = None
 ) -> Loaded:
@@ -116,11 +120,11 @@ def create(
             head, base = f"{spec.source}:{spec.name}", load_named(spec.source, spec.name, folder)
         target = base
     else:
-        target, base = given, given if isinstance(given, type) else type(given)
+        target, base = given, class_of(given)
         entry = next((e for e in registered(kind).values() if e.target is base), None)
         head = base.__name__ if entry is None else entry.name
     wanted = {"model": Model, "guide": Guide}.get(kind, Estimator)
-    if not issubclass(target if isinstance(target, type) else type(target), wanted):
+    if not issubclass(class_of(target), wanted):
         if kind == "estimator":
             raise InputError(f"{head} is not an estimator; derive it from rb.Estimator")
         if inspect.isfunction(target):
@@ -129,12 +133,8 @@ def create(
                 "rb.from_function(function, inputs, threshold)"
             )
         raise InputError(f"{head} is not a model; derive it from a kind such as rb.StaticModel")
-    try:
+    with refusing(f"{head} could not be created"):
         instance = configure(target, settings or {}, head)
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(f"{head} could not be created: {one_line(error)}") from error
     return Loaded(instance, head, base, entry)
 
 
@@ -155,12 +155,8 @@ def _read_model(
     path = (folder or Path()) / Path(name).expanduser()
     if not path.is_file():
         raise InputError(f"there is no file {path}; check the path")
-    try:
+    with refusing(f"{name} could not be read"):
         model = reader.target(path, **settings)
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(f"{name} could not be read: {one_line(error)}") from error
     if not isinstance(model, Model):
         raise InputError(f"the loader of {reader.name} files ({reader.origin}) returned no model")
     return Loaded(model, name, model, None, settings)
@@ -195,10 +191,7 @@ def find_resampler(spec: str | Resampler, folder: Path | None = None) -> Resampl
         if isinstance(found, type):
             found = configure(found, settings, name)
         elif settings and callable(found):
-            options = list(inspect.signature(found).parameters)[3:]
-            for key in settings.keys() - options:
-                raise unknown(f"parameter of {name}", key, options)
-            found = functools.partial(found, **settings)
+            found = with_options(found, 3, settings, name)
     elif isinstance(found, type):
         found = configure(found, {}, found.__name__)
     if not (callable(found) and accepts(found, 3)):

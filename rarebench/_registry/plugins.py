@@ -24,17 +24,18 @@ _HOOKS = [f"rarebench_{kind}s" for kind in KINDS]
 _NAME = re.compile(r"[^\s:=]([^:=]*[^\s:=])?(?<!\.py)")
 
 
-def _is_callable(cls: type) -> bool:
+def has_call(cls: type) -> bool:
+    """Whether the instances of the class can be called."""
     return any("__call__" in vars(base) for base in cls.__mro__)
 
 
 _WANTED: dict[Kind, tuple[str, Callable[[Any], bool]]] = {
     "model": ("of one of the four kinds of model", lambda cls: kind_of(cls) is not None),
     "estimator": ("an rb.Estimator", lambda cls: issubclass(cls, Estimator)),
-    "guide": ("a function or an rb.Guide", lambda cls: issubclass(cls, Guide) or _is_callable(cls)),
-    "resampler": ("a function", _is_callable),
+    "guide": ("a function or an rb.Guide", lambda cls: issubclass(cls, Guide) or has_call(cls)),
+    "resampler": ("a function", has_call),
     "suite": ("an rb.Suite", lambda cls: issubclass(cls, hooks.Suite)),
-    "format": ("a function", _is_callable),
+    "format": ("a function", has_call),
 }
 
 

@@ -12,18 +12,7 @@ from typing import Any, ClassVar, NamedTuple, TypeVar
 import numpy as np
 
 from rarebench._base.errors import InputError, unknown
-from rarebench._spec.coercion import Between, coerce, is_constrained
-
-__all__ = [
-    "REQUIRED",
-    "Between",
-    "Parameter",
-    "Parameterised",
-    "coerce",
-    "configure",
-    "parameters",
-    "values",
-]
+from rarebench._spec.coercion import coerce, is_constrained
 
 REQUIRED: Any = inspect.Parameter.empty
 
@@ -140,6 +129,11 @@ def _guess(default: Any) -> Any:
     return int | float if isinstance(default, int | np.integer) else int | Any
 
 
+def class_of(target: object) -> type:
+    """The class itself, or that of an instance."""
+    return target if isinstance(target, type) else type(target)
+
+
 def values(instance: object) -> dict[str, Any]:
     """The current value of each parameter."""
     return {n: getattr(instance, n) for n in parameters(type(instance)) if hasattr(instance, n)}
@@ -150,7 +144,7 @@ def configure(target: Any, settings: Mapping[str, Any], name: str) -> Any:
     is_class = isinstance(target, type)
     if not is_class and not settings:
         return target
-    cls = target if is_class else type(target)
+    cls = class_of(target)
     known = parameters(cls)
     for key in settings:
         if key not in known:

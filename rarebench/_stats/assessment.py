@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rarebench._base.arrays import Floats, Ints
+from rarebench._estimator.estimate import log
 from rarebench._stats import pilots as luck
-from rarebench._stats.intervals import Interval, Statistic, log, reach, spread, student
+from rarebench._stats.intervals import Interval, Statistic, reach, spread, student
 from rarebench._stats.tails import ROUNDING, doubt, pareto_shape
 
 

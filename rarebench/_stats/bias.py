@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from rarebench._estimator.estimate import exp
+from rarebench._estimator.estimate import exp, log
 from rarebench._model.truth import Truth
 from rarebench._stats.assessment import Assessment
-from rarebench._stats.intervals import Interval, log, normal_interval
+from rarebench._stats.intervals import Interval, normal_interval
 
 #: The chance that a study of honest estimators has any cell called biased is at most this.
 FALSE_ALARM = 0.01

@@ -10,7 +10,6 @@ class Column(NamedTuple):
     meaning: str
 
 
-VERDICTS = ("ok", "biased", "unreliable", "failed", "skipped")
 #: What estimators can be ranked by.
 RANKINGS = ("calls", "seconds", "total")
 #: The relative error that total costs refer to, unless another is asked for.

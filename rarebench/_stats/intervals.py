@@ -34,11 +34,6 @@ class Interval(NamedTuple):
         return value < self.low or value > self.high
 
 
-def log(value: float) -> float:
-    """The logarithm, and −inf for whatever is not positive."""
-    return math.log(value) if value > 0 else -math.inf
-
-
 def normal_interval(value: float, std_error: float, alpha: float) -> Interval:
     """The two-sided interval of a normal estimate, which misses with probability ``alpha``."""
     reach = -float(ndtri(alpha / 2)) * std_error

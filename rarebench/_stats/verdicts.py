@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from scipy.special import bdtr
 
+from rarebench._estimator.estimate import log
 from rarebench._model.truth import Truth
 from rarebench._stats import pilots as luck
 from rarebench._stats.assessment import Assessment
@@ -21,7 +22,6 @@ from rarebench._stats.bias import (
     tail_may_explain,
 )
 from rarebench._stats.cell import Cell
-from rarebench._stats.intervals import log
 
 # An estimator's own 95% intervals draw a remark when they surely cover less often than this.
 _FAIR_COVERAGE = 0.9

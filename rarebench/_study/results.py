@@ -13,10 +13,8 @@ from rarebench._model.guides import Arrays
 from rarebench._stats.columns import TARGET
 from rarebench._study.store.folder import Folder
 from rarebench._study.store.manifest import Manifest
-from rarebench._study.store.tables import CELLS, PILOTS, RUNS, labelled
+from rarebench._study.store.tables import CELLS, PILOTS, labelled
 from rarebench._study.work.tasks import sketch_key
-
-__all__ = ["CELLS", "PILOTS", "RUNS", "Results", "assemble", "load_results"]
 
 _PROVENANCE = ("format", "study", "seed", "versions", "platform", "processor", "vector")
 _LABELS = ("model", "estimator", "guide")

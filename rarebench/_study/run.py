@@ -15,7 +15,7 @@ from rarebench._study.progress import progress_bar
 from rarebench._study.results import Results, assemble
 from rarebench._study.store.folder import Folder
 from rarebench._study.store.ledger import Ledger
-from rarebench._study.store.manifest import Manifest
+from rarebench._study.store.manifest import Manifest, machine
 from rarebench._study.work.dispatch import Dispatcher
 from rarebench._workers.team import check_workers
 
@@ -116,21 +116,18 @@ def _work(dispatcher: Dispatcher, ledger: Ledger) -> BaseException | None:
 
 
 def _explain_reuse(ledger: Ledger, previous: Manifest, verbose: bool) -> None:
-    current = ledger.manifest()
-    if ledger.reused and ledger.reused < ledger.total:
-        machines = [f"{m.get('processor')} with {m.get('vector')}" for m in (previous, current)]
-        if machines[0] != machines[1]:
-            warnings.warn(
-                f"the stored runs were made on {machines[0]}, so their seconds do not compare "
-                "with those of the new ones",
-                stacklevel=1,
-            )
+    if 0 < ledger.reused < ledger.total and machine(previous) != machine():
+        warnings.warn(
+            f"the stored runs were made on {machine(previous)}, so their seconds do not compare "
+            "with those of the new ones",
+            stacklevel=1,
+        )
     if verbose:
         labels = operator.itemgetter("model", "estimator", "guide")
         before = {labels(cell): cell["key"] for cell in previous["cells"]}
         changed = sum(
             before.get(labels(cell), cell["key"]) != cell["key"]
-            for cell in current["cells"]
+            for cell in ledger.manifest()["cells"]
             if cell["status"] is None and not cell["tunings"]
         )
         why = f"; the code, seed or budget of {changed} of the cells has changed" if changed else ""
@@ -140,6 +137,5 @@ def _explain_reuse(ledger: Ledger, previous: Manifest, verbose: bool) -> None:
 def _print_tracebacks(plan: Plan, ledger: Ledger) -> None:
     for cell in plan.cells:
         if failure := ledger.schedule.failures.get(cell.key):
-            under = f" under {cell.guide.label}" if cell.guide else ""
-            heading = f"{cell.label}{under} on {cell.model.label} failed:"
+            heading = f"{cell.title} on {cell.model.label} failed:"
             print(heading, failure.trace or failure.note, sep="\n", file=sys.stderr)

@@ -4,14 +4,13 @@ import contextlib
 import functools
 import itertools
 import os
-import warnings
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator
 from typing import Annotated, Any, NamedTuple, TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from rarebench._base.errors import InputError, ModelError, one_line
+from rarebench._base.errors import InputError, ModelError, one_line, warner
 from rarebench._identity.identifier import Identifier
 from rarebench._identity.modules import pure_local_packages
 from rarebench._spec.coercion import Between, coerce
@@ -49,7 +48,7 @@ class Team:
         self._state = functools.cache(lambda: _prepared(*self._cargo))
         self._backend: Backend[_Call] | None = None
         self._local: set[str] = set()
-        self._said: set[str] = set()
+        self._warn = warner()
 
     @property
     def size(self) -> int:
@@ -138,11 +137,6 @@ class Team:
     def _stay_here(self, why: str) -> None:
         self.close()
         self._warn(f"the work stays in this process, as it cannot be sent to a worker ({why})")
-
-    def _warn(self, message: str) -> None:
-        if message not in self._said:
-            self._said.add(message)
-            warnings.warn(message, stacklevel=1)
 
 
 @contextlib.contextmanager

@@ -5,7 +5,8 @@ import math
 import numpy as np
 import polars as pl
 
-from rarebench._study.results import CELLS, RUNS, Results
+from rarebench._study.results import Results
+from rarebench._study.store.tables import CELLS, RUNS
 
 LOG_P = math.log(1.234e-7)
 HOSTILE = [

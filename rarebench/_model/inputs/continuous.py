@@ -7,15 +7,12 @@ log odds w. Past the table's ends y is linear in w, which is exact for power law
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
-from rarebench._base.arrays import Floats
+from rarebench._base.arrays import Floats, Function
 from rarebench._model.inputs.formulas import logistic
 from rarebench_ext.vector import simd
-
-Function = Callable[[Floats], Floats]
 
 # The error allowed in w, relative to 1 + |w|. Each accepted panel is then used as two.
 _TOLERANCE = 1e-9

@@ -1,13 +1,9 @@
 """The quantile function of a discrete law, from its masses summed from both ends."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from rarebench._base.arrays import Floats
+from rarebench._base.arrays import Floats, Function
 from rarebench._model.inputs.formulas import tail_of
-
-Function = Callable[[Floats], Floats]
 
 # A table reaches this far from the median, and farther if mass is missing.
 _WIDEST, _FARTHEST = 1 << 17, 1 << 22

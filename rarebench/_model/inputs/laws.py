@@ -13,7 +13,8 @@ from rarebench._base.arrays import Floats
 from rarebench._base.errors import InputError
 from rarebench._model.inputs.correlation import as_correlation, factor_of, of_scores
 from rarebench._model.inputs.transform import transform_for
-from rarebench._spec.params import Between, Parameterised, coerce
+from rarebench._spec.coercion import Between, coerce
+from rarebench._spec.params import Parameterised
 from rarebench_ext.random.stream import Stream
 from rarebench_ext.vector import simd
 

@@ -12,14 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from rarebench._base.arrays import Floats
+from rarebench._base.arrays import Floats, Function
 from rarebench._base.errors import InputError
 from rarebench._model.inputs.continuous import LOST_MASS, Axis, peaks, rough_quartiles, tabulate
 from rarebench._model.inputs.discrete import Lattice, Steps
 from rarebench._model.inputs.formulas import tail_of
 from rarebench._model.inputs.tails import Polyline, Tails
-
-Function = Callable[[Floats], Floats]
 
 # SciPy's newer distribution classes have other names for these methods.
 _NEWER = {"ppf": "icdf", "isf": "iccdf", "sf": "ccdf"}

@@ -4,14 +4,10 @@ Unlike a density, these cannot hide an atom or a light, far component. Values ar
 linearly in the log odds w, between knots that are split until every tail probability is accurate.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
-from rarebench._base.arrays import Floats
+from rarebench._base.arrays import Floats, Function
 from rarebench._model.inputs.formulas import logistic, tail_of
-
-Function = Callable[[Floats], Floats]
 
 # The error allowed in w, relative to 1 + |w|.
 _TOLERANCE = 1e-7

@@ -14,7 +14,7 @@ from rarebench._model.inputs.laws import Uniform
 from rarebench._model.jump.questions import pose
 from rarebench._model.jump.reference import solve
 from rarebench._model.kinds import HittingModel
-from rarebench._spec.params import Between
+from rarebench._spec.coercion import Between
 from rarebench_ext.jump import process
 
 

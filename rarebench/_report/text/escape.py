@@ -1,8 +1,11 @@
 """Keep text from users and plugins text, in each output language."""
 
 import re
+import sys
 import unicodedata
 from collections.abc import Callable
+
+from rarebench._base.errors import printable
 
 # Each symbol in ASCII, and in LaTeX's mathematics.
 _SYMBOLS = {
@@ -54,8 +57,8 @@ _LATEX = {
 
 
 def plain(text: str) -> str:
-    """One line of printable text. Control characters are shown as escapes such as ``\\x1b``."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in " ".join(text.split()))
+    """One line of printable text."""
+    return printable(" ".join(text.split()))
 
 
 def spell(text: str, shown: Callable[[str], bool]) -> str:
@@ -63,8 +66,9 @@ def spell(text: str, shown: Callable[[str], bool]) -> str:
     return "".join(c if c.isascii() or shown(c) else _in_ascii(c) for c in text)
 
 
-def encodable(text: str, encoding: str) -> str:
-    """The text with whatever ``encoding`` lacks spelt in ASCII."""
+def encodable(text: str, encoding: str | None = None) -> str:
+    """The text with whatever ``encoding``, or else standard output, lacks spelt in ASCII."""
+    encoding = encoding or sys.stdout.encoding or "utf-8"
     return spell(text, lambda c: bool(c.encode(encoding, "ignore")))
 
 

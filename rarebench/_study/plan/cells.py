@@ -50,6 +50,10 @@ class Cell:
     note: str | None = None
 
     @property
+    def title(self) -> str:
+        return f"{self.label} under {self.guide.label}" if self.guide else self.label
+
+    @property
     def subjects(self) -> list[Subject]:
         return [self.model, self.estimator, *filter(None, [self.guide])]
 

@@ -2,6 +2,7 @@
 
 import json
 
+from rarebench._base.errors import printable
 from rarebench._study.plan.cells import Plan
 
 
@@ -24,13 +25,8 @@ def preview(plan: Plan, as_json: bool) -> str:
     lines = [("model", "estimator", "replications")]
     for cell in plan.cells:
         fate = f"{cell.status}: {cell.note}" if cell.status else str(count)
-        label = f"{cell.label} under {cell.guide.label}" if cell.guide else cell.label
-        lines.append((_printable(cell.model.label), _printable(label), _printable(fate)))
+        lines.append((printable(cell.model.label), printable(cell.title), printable(fate)))
     first, second = (max(len(line[column]) for line in lines) for column in (0, 1))
     running = sum(cell.status is None for cell in plan.cells)
     total = f"cells to run: {running:,}; replications in all: {running * count:,}"
     return "\n".join([*(f"{a:{first}}  {b:{second}}  {c}" for a, b, c in lines), "", total])
-
-
-def _printable(text: str) -> str:
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)

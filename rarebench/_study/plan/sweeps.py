@@ -11,7 +11,7 @@ from rarebench._base.errors import InputError, unknown
 from rarebench._model.metered import unmetered
 from rarebench._registry.plugins import Kind, lookup, registered
 from rarebench._spec.grammar import format_spec, format_value, parse_settings, parse_spec
-from rarebench._spec.params import parameters
+from rarebench._spec.params import class_of, parameters
 from rarebench._spec.sources import load_object
 from rarebench._study.plan.study import Choice, Sweep
 
@@ -88,8 +88,7 @@ def _offer(kind: Kind, choice: Choice) -> tuple[list[str], list[str], list[str]]
             return [kind, name, *filter(None, [choice.label])], [], list(settings)
         target = load_object(source, name, choice.folder) if source else lookup(kind, name).target
         fixed = list(settings)
-    target = unmetered(target)
-    cls = target if isinstance(target, type) else type(target)
+    cls = class_of(unmetered(target))
     names = [kind, name or cls.__name__, *([choice.label] if choice.label else [])]
     return names, list(parameters(cls)), fixed
 

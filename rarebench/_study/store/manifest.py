@@ -58,6 +58,12 @@ def provenance(plan: Plan, out: Path | None) -> Manifest:
     }
 
 
+def machine(stored: Mapping[str, Any] | None = None) -> str:
+    """The processor and the vector instructions of a stored study, or else of this machine."""
+    facts = stored or {"processor": _processor(), "vector": simd.active()}
+    return f"{facts.get('processor')} with {facts.get('vector')}"
+
+
 def _processor() -> str:
     with contextlib.suppress(OSError), open("/proc/cpuinfo") as lines:
         for line in lines:

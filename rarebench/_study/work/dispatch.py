@@ -3,12 +3,12 @@
 import functools
 import pickle
 import time
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from rarebench._base.errors import warner
 from rarebench._base.posix import raising_alarm
 from rarebench._study.plan.cells import Plan
 from rarebench._study.work.bench import Bench
@@ -51,7 +51,7 @@ class Dispatcher:
         )
         self._may_grow = workers is None and scheduler is None
         self._insisted = scheduler is not None or (workers or 1) > 1 or study.timeout is not None
-        self._said: set[str] = set()
+        self._warn = warner()
         self._backend: Backend[Task] | None = None
         foreign = any(subject.identity.foreign for subject in plan.subjects.values())
         if scheduler is not None:
@@ -128,8 +128,3 @@ class Dispatcher:
         for label, why in problems if self._insisted else ():
             self._warn(f"{label} runs in this process, as it cannot be sent to a worker ({why})")
         return bool(problems)
-
-    def _warn(self, message: str) -> None:
-        if message not in self._said:
-            self._said.add(message)
-            warnings.warn(message, stacklevel=1)
