@@ -3,6 +3,7 @@
 import contextvars
 import functools
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
@@ -31,6 +32,8 @@ from rarebench_ext.errors import ShapeError, UndefinedError
 #: Told of the calls that are about to be made again, to find which points of a batch fail.
 on_repeat: contextvars.ContextVar[Callable[[int], object]] = contextvars.ContextVar("on_repeat")
 
+# What tells a complaint about the shape of an array from a function's own ValueError.
+_OF_SHAPES = "array|shape|axis|dimension|broadcast|unpack"
 _ADVICE = 'make it give a number there, or pass on_failure="event" or "safe"'
 
 
@@ -150,14 +153,16 @@ class FunctionModel(StaticModel):
 
     def _advise(self, error: BaseException) -> None:
         """Raise what may help, if the error is one that a function of one point would give."""
-        if not isinstance(error, ShapeError | IndexError | TypeError | ValueError):
+        shapes = isinstance(error, ValueError | ShapeError) and re.search(_OF_SHAPES, str(error))
+        if not (shapes or isinstance(error, IndexError | TypeError)):
             return
-        if not isinstance(error, InputError) and "returned booleans" not in str(error):
-            given = "an array for each input, so use NumPy's functions"
-            if self._columns is None:
-                given = "one point in each row of x, so use x[:, 0] for the first input"
-            kind = ShapeError if isinstance(error, ShapeError) else ModelError
-            raise kind(f"{error}; {self._name} gets {given}, or pass vectorized=False") from error
+        given = "an array for each input, so use NumPy's functions"
+        if self._columns is None:
+            given = "one point in each row of x, so use x[:, 0] for the first input"
+        if self._columns is None and (names := getattr(law_of(self.inputs), "names", None)):
+            given += f" or take arguments such as {names[0]}"
+        kind = ShapeError if isinstance(error, ShapeError) else ModelError
+        raise kind(f"{error}; {self._name} gets {given}, or pass vectorized=False") from error
 
 
 def from_function(

@@ -242,3 +242,20 @@ def test_failures_are_weighed_before_a_cap_is_spent_or_the_note_says_that_they_w
     model = rb.metered(failing(as_nan, 3.9))
     assert replicate(model, Spendthrift(), None, 20).calls == 20
     assert "no calls were left" in remark(model, Q(4), 0).text
+
+
+def test_only_an_error_about_shapes_gets_advice_on_batches():
+    def solver(x):
+        raise ValueError("no convergence")
+
+    with pytest.raises(ValueError, match=r"no convergence$"):
+        rb.from_function(solver, rb.Normal(2)).score(np.ones((3, 2)))
+    with pytest.raises(rb.ModelError, match="vectorized=False"):
+        rb.from_function(lambda x: max(x[0], 0), rb.Normal(2)).score(np.ones((3, 2)))
+    with pytest.raises(rb.ModelError, match="arguments such as R"):
+        rb.from_function(lambda v: v["R"], {"R": 1.0}).score(np.ones((3, 1)))
+
+
+def test_a_constructor_that_exits_is_refused():
+    with pytest.raises(rb.InputError, match="could not be created: SystemExit"):
+        rb.load_model(type("Quits", (rb.StaticModel,), {"__init__": lambda self: sys.exit(0)}))

@@ -68,6 +68,13 @@ LAWS = {
     "far atom": (lambda: far_atom(1_000_000, 1e-11), 7, 1e-11),
     "far density": (lambda: continuous(pdf=two_normals("pdf")), 7, 5e-8 + Q(7)),
     "farther density": (lambda: continuous(pdf=two_normals("pdf", place=1e5)), 7, 5e-8 + Q(7)),
+    "light density": (lambda: continuous(pdf=two_normals("pdf", 1e-13, 3e4)), 9, 1e-13),
+    "written with math": (lambda: continuous(0, pdf=lambda x: math.exp(-x)), 20, math.exp(-20)),
+    "written with if": (
+        lambda: discrete(pmf=lambda k: 0 if k % 2 else 0.5 ** (k / 2 + 1)),
+        40,
+        2**-20,
+    ),
     "far tails": (
         lambda: continuous(**{n: two_normals(n, 1e-20, 1e9) for n in ("pdf", "cdf", "sf")}),
         1e9 + 3,
@@ -124,6 +131,11 @@ def test_an_atom_is_exact():
 def test_a_wrong_total_is_given(law, message):
     with pytest.raises(rb.InputError, match=f"input 1 .*{message}"):
         law_of([stats.norm(), law])
+
+
+def test_a_law_that_raises_is_named():
+    with pytest.raises(rb.InputError, match="input 0 cannot be used: KeyError"):
+        law_of([continuous(0, pdf=lambda x: {}["rate"])])
 
 
 def test_mass_that_cannot_be_found_is_mentioned():

@@ -4,6 +4,7 @@ SciPy's own families are taken on trust. Any other law may have gaps, atoms, far
 mistake, so all of its mass must be accounted for.
 """
 
+import copy
 import functools
 import math
 import warnings
@@ -23,12 +24,36 @@ from rarebench._model.inputs.tails import Polyline, Tails
 _NEWER = {"ppf": "icdf", "isf": "iccdf", "sf": "ccdf"}
 # Less missing mass than this cannot be told from the error of a sum or an integral.
 _NOTICED = 1e-10
+_SUBCLASSED = ("_pdf", "_logpdf", "_pmf", "_logpmf", "_cdf", "_sf", "_ppf", "_isf")
 _GIVES_UP = (ArithmeticError, ValueError, RuntimeError)
 
 
 def method(law: Any, name: str) -> Any:
     """The law's method, under its older or its newer name; None if it has none."""
     return getattr(law, name, None) or getattr(law, _NEWER.get(name, name), None)
+
+
+def _on_arrays(function: Callable[..., Any]) -> Callable[..., Any]:
+    """The function, called value by value if it was written with ``if`` or ``math``."""
+
+    def call(*arguments: Any) -> Any:
+        try:
+            return function(*arguments)
+        except (TypeError, ValueError) as error:
+            if isinstance(error, ValueError) and "truth value" not in str(error):
+                raise
+        return np.vectorize(function, [float])(*arguments)
+
+    return call
+
+
+def _taking_arrays(law: Any) -> Any:
+    """The law, or a copy of a subclass of SciPy's in which its author's methods take arrays."""
+    homes = {name: getattr(getattr(law, name, None), "__module__", None) for name in _SUBCLASSED}
+    if own := [name for name, home in homes.items() if home and not home.startswith("scipy.")]:
+        law = copy.copy(law)
+        vars(law).update({name: _on_arrays(getattr(law, name)) for name in own})
+    return law
 
 
 class KernelDensity:
@@ -66,7 +91,7 @@ class Tabulated:
     """Maps normal scores to a law's values. A ``trusted`` law is tabulated on first use."""
 
     def __init__(self, law: Any, shapes: tuple[float, ...] = (), trusted: bool = False) -> None:
-        self._law, self._shapes, self._trusted = law, shapes, trusted
+        self._law, self._shapes, self._trusted = _taking_arrays(law), shapes, trusted
         self._missing = 0.0
 
     def __call__(self, u: Floats) -> Floats:
@@ -89,7 +114,7 @@ class Tabulated:
             return tabulate(self._safely("logpdf"), self._axis(None))[0] or self._native
 
     def _bound(self, name: str) -> Callable[..., Any]:
-        found = method(self._law, name)
+        found = _on_arrays(method(self._law, name))
         return lambda *x: found(*x, *self._shapes)
 
     def _safely(self, name: str) -> Function:
@@ -166,7 +191,7 @@ class Tabulated:
 
     def _from_density(self, axis: Axis, thorough: bool) -> tuple[Function | None, float]:
         log_pdf = self._safely("logpdf")
-        table, total = tabulate(log_pdf, axis, peaks(log_pdf, axis, 1 << 12))
+        table, total = tabulate(log_pdf, axis, peaks(log_pdf, axis, 1 << (16 if thorough else 12)))
         if thorough and not total > 1 - _NOTICED:
             table, total = tabulate(log_pdf, axis, peaks(log_pdf, axis, 1 << 19))
         return table, total

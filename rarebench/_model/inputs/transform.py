@@ -146,6 +146,8 @@ def _checked(law: Any, shapes: tuple[float, ...], position: int) -> Tabulated:
         missing = quantile.missing_mass()
     except InputError as error:
         raise InputError(f"input {position} is not a law: {error}") from None
+    except Exception as error:
+        raise InputError(f"input {position} cannot be used: {one_line(error)}") from error
     if missing:
         warnings.warn(
             f"input {position} leaves a mass of {missing:.2g} unaccounted for, so smaller "
