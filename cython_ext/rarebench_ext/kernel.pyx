@@ -25,6 +25,16 @@ def as_clocks(values, Py_ssize_t n):
     return clocks
 
 
+def step_arguments(Kernel kernel not None, x, t, z):
+    """New arrays of the states and the clocks, and the noise, checked for one step."""
+    states = as_rows(x, kernel.dim, "x", True)
+    clocks, noise = as_clocks(t, len(states)), as_rows(z, kernel.noise_dim, "z")
+    if len(noise) != len(states):
+        raise ValueError(
+            f"z must have a row for each of the {len(states)} states, not {len(noise)}")
+    return states, clocks, noise
+
+
 cdef int missing(Kernel kernel, str method) except -1:
     raise ModelError(f"the kernel {type(kernel).__name__} does not define {method}")
 
@@ -58,16 +68,13 @@ cdef class Kernel:
 
 def advance(Kernel kernel not None, x, t, z):
     """The states one step after ``x`` under the noise ``z``, as a new array."""
-    moved = as_rows(x, kernel.dim, "x", True)
-    cdef double[:, ::1] states = moved
-    cdef Py_ssize_t n = states.shape[0]
-    cdef const int64_t[::1] clocks = as_clocks(t, n)
-    cdef const double[:, ::1] noise = as_rows(z, kernel.noise_dim, "z")
-    if noise.shape[0] != n:
-        raise ValueError(f"z must have a row for each of the {n} states, not {noise.shape[0]}")
-    if n:
-        kernel.advance(n, &states[0, 0], &clocks[0], &noise[0, 0])
-    return moved
+    cdef double[:, ::1] states
+    cdef const int64_t[::1] clocks
+    cdef const double[:, ::1] noise
+    states, clocks, noise = step_arguments(kernel, x, t, z)
+    if states.shape[0]:
+        kernel.advance(states.shape[0], &states[0, 0], &clocks[0], &noise[0, 0])
+    return states.base
 
 
 def evaluate(Kernel kernel not None, str method, x, t=0):

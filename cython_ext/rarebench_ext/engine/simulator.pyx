@@ -11,7 +11,8 @@ from rarebench_ext.vector.simd cimport vec
 from rarebench_ext.vector.types cimport Span
 
 from rarebench_ext.errors import ModelError, over_limit
-from rarebench_ext.kernel import as_clocks, as_rows
+from rarebench_ext.kernel import as_clocks, as_rows, step_arguments
+from rarebench_ext.vector.simd import lined
 
 KINDS = ("static", "horizon", "hitting", "survival")
 
@@ -48,10 +49,8 @@ cdef class Simulator:
         else:
             self.block = max(64, min(8192, (1 << 19) // width))
         meter.reserve(4.0 * self.block * width)
-        self.noise = np.empty(self.block * max(self.noise_dim, 1))
-        self.first = np.empty(self.block)
-        self.second = np.empty(self.block)
-        self.scores = np.empty(self.block)
+        self.noise = lined(max(self.noise_dim, 1), self.block).ravel()
+        self.first, self.second, self.scores = lined(3, self.block)
 
     @property
     def scored(self):
@@ -295,16 +294,13 @@ cdef class Simulator:
 
     def push(self, x, t, z):
         """The states one step after ``x`` under the model's own noise ``z``, as a new array."""
-        moved = as_rows(x, self.dim, "x", True)
-        cdef double[:, ::1] states = moved
-        cdef Py_ssize_t n = states.shape[0]
-        cdef int64_t[::1] clocks = as_clocks(t, n)
-        cdef const double[:, ::1] noise = as_rows(z, self.noise_dim, "z")
-        if noise.shape[0] != n:
-            raise ValueError(f"z must have a row for each of the {n} states, not {noise.shape[0]}")
-        if n:
-            self.move(n, &states[0, 0], &clocks[0], &noise[0, 0])
-        return moved
+        cdef double[:, ::1] states
+        cdef int64_t[::1] clocks
+        cdef const double[:, ::1] noise
+        states, clocks, noise = step_arguments(self.kernel, x, t, z)
+        if states.shape[0]:
+            self.move(states.shape[0], &states[0, 0], &clocks[0], &noise[0, 0])
+        return states.base
 
     def advance(self, x, t, Stream stream not None, Py_ssize_t times=1):
         """Take ``times`` steps from ``x``. Return the new states and ln(dP/dQ) of the steps."""

@@ -17,6 +17,8 @@ cdef class NormalSpace:
 
     cdef int score(self, Py_ssize_t n, const double* points, double* out) except -1 nogil
     cdef int explain(self, error, Py_ssize_t n) except -1
+    cdef int report(self, Py_ssize_t n, const double* points, const double* out) except -1 with gil
+    cdef int to_physical(self, Py_ssize_t n, const double* points, double* x) except -1 with gil
     cdef int recover(self, Py_ssize_t n, const double* points, double* out) except -1
     cdef int score_strictly(self, Py_ssize_t n, const double* points, double* out) except -1 nogil
     cdef int follow(self, Py_ssize_t n, const double* points, double* out) except -1 nogil

@@ -69,12 +69,24 @@ cdef class NormalSpace:
                 with gil:
                     self.recover(size, points, out)
             elif isinf(self.failed_score) and self.simulator.meter.witness is not None:
-                with gil:
-                    failed = rows_from(out, size, 1)[:, 0] == self.failed_score
-                    self.simulator.meter.witness.note(
-                        self, rows_from(points, size, self.width)[failed])
+                self.report(size, points, out)
             n, points, out = n - size, points + size * self.width, out + size
         return 0
+
+    # Python objects stay out of the methods for each block, which would take the GIL to free them.
+
+    cdef int report(self, Py_ssize_t n, const double* points, const double* out) except -1 with gil:
+        failed = rows_from(out, n, 1)[:, 0] == self.failed_score
+        self.simulator.meter.witness.note(self, rows_from(points, n, self.width)[failed])
+        return 0
+
+    cdef int to_physical(self, Py_ssize_t n, const double* points, double* x) except -1 with gil:
+        physical = self.transform(rows_from(points, n, self.dim))
+        try:
+            return receive(f"{self.simulator.name}.inputs", physical, n, self.dim, NULL, 0, x)
+        except UndefinedError as error:
+            error.values = None
+            raise
 
     cdef int recover(self, Py_ssize_t n, const double* points, double* out) except -1:
         try:
@@ -121,13 +133,7 @@ cdef class NormalSpace:
         if self.simulator.kind != STATIC:
             return self.follow(n, points, out)
         if self.transform is not None:
-            with gil:
-                physical = self.transform(rows_from(points, n, self.dim))
-                try:
-                    receive(f"{self.simulator.name}.inputs", physical, n, self.dim, NULL, 0, x)
-                except UndefinedError as error:
-                    error.values = None
-                    raise
+            self.to_physical(n, points, x)
         elif self.simulator.uniform:
             vec.ndtr(points, x, n * self.dim)
             for i in range(n * self.dim):

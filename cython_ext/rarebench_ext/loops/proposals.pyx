@@ -68,9 +68,12 @@ cdef class CrankNicolson(NormalProposal):
         # and the normals, which are most of the work, cost half. Centred steps are so long that
         # pairs would be correlated enough to spoil the single-run error.
         cdef Py_ssize_t drawn = (n if self.centred else (n + 1) // 2) * width
-        stream.fill_normal(y, drawn)
-        vec.axpby(keep, x + drawn, -self.step, y, y + drawn, n * width - drawn)
-        vec.axpby(keep, x, self.step, y, y, drawn)
+        if 2 * drawn == n * width and drawn % 32 == 0:
+            vec.jostle(&stream.lanes, keep, x, self.step, y, y + drawn, drawn)
+        else:
+            stream.fill_normal(y, drawn)
+            vec.axpby(keep, x + drawn, -self.step, y, y + drawn, n * width - drawn)
+            vec.axpby(keep, x, self.step, y, y, drawn)
         for i in range(n if self.centred else 0):
             change = 0.0
             for j in range(self.space.dim):

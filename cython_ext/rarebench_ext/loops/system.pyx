@@ -16,6 +16,8 @@ from rarebench_ext.random.stream cimport Stream
 from rarebench_ext.loops.walker cimport copy_row
 from rarebench_ext.particles.weights cimport exponentiate
 
+from rarebench_ext.vector.simd import lined
+
 cdef enum Selection:
     NONE, MARKED, LISTED
 
@@ -96,16 +98,17 @@ cdef class ParticleSystem:
         simulator.meter.reserve(<double>n * (2 * simulator.dim + 6 + 3 * qmc))
         self.simulator, self.stream, self.n = simulator, stream, n
         self.guided, self.bell = reading != "score", reading == "bell"
-        states = np.empty((2, n, simulator.dim))
-        states[0] = simulator.initial(n, stream.rng) if simulator.start is None else simulator.start
-        self.x = states
-        self.u = np.zeros((2, n))
-        self.weights = np.zeros(n)
-        self.w = self.weights
+        states = lined(2 * simulator.dim, n).reshape(2, -1, simulator.dim)
+        start = simulator.start
+        states[0, :n] = simulator.initial(n, stream.rng) if start is None else start
+        self.x, self.u = states, lined(2, n)
+        self.u[0, :] = 0.0
+        self.w = self.weights = lined(1, n)[0, :n]
+        self.w[:] = 0.0
         self.slots = np.zeros(n + 1, dtype=np.intc)
-        self.values, self.extra = np.empty((2, simulator.block))
+        self.values, self.extra = lined(2, simulator.block)
         self.has_extra = simulator.twisted or simulator.kind == SURVIVAL
-        self.clocks = np.empty(simulator.block, dtype=np.int64)
+        self.clocks = lined(1, simulator.block)[0].view(np.int64)
         if qmc:
             self.lattice = Lattice(simulator.noise_dim, n)
             self.keys, self.ordered = np.zeros((2, n))
@@ -118,13 +121,13 @@ cdef class ParticleSystem:
     def states(self):
         """The particles' states. The next step overwrites them, or the one after it."""
         self.complete()
-        return np.asarray(self.x[self.side])
+        return np.asarray(self.x[self.side, :self.n])
 
     @property
     def potentials(self):
         """The particles' potentials U, which may be changed in place."""
         self.complete()
-        return np.asarray(self.u[self.side])
+        return np.asarray(self.u[self.side, :self.n])
 
     def descend(self, const int64_t[::1] ancestors not None):
         """Replace the particles by copies of the ``ancestors``."""

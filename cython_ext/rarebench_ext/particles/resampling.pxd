@@ -9,13 +9,16 @@ cdef inline void mark_systematic(const double* w, Py_ssize_t m, double scale, do
                                  Slot* slots, Py_ssize_t n) noexcept nogil:
     """Write each of m parents at the slot of its first child. ``slots`` holds n + 1 zeros."""
     cdef double reach = offset, one, two
-    cdef Py_ssize_t pair, i
+    cdef Py_ssize_t i = 0, second
     # Two parents a turn halve the chain of dependent sums.
-    for pair in range(m // 2):
-        i = 2 * pair
+    while i + 1 < m:
         one, two = w[i] * scale, w[i + 1] * scale
-        slots[min(<Py_ssize_t>reach, n)] = i
-        slots[min(<Py_ssize_t>(reach + one), n)] = i + 1
+        second = <Py_ssize_t>(reach + one)
+        if second > n:
+            break
+        slots[<Py_ssize_t>reach] = i
+        slots[second] = i + 1
         reach += one + two
-    if m % 2:
-        slots[min(<Py_ssize_t>reach, n)] = m - 1
+        i += 2
+    if i < m:
+        slots[min(<Py_ssize_t>reach, n)] = i

@@ -2,7 +2,15 @@
 
 import numpy as np
 
+from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
+
+from rarebench_ext.vector.simd cimport vec
+
+# A long array is first cut at a value that lies MARGIN places low in a sample of it.
+cdef enum:
+    SAMPLE = 128
+    MARGIN = 12
 
 
 cdef double select(const double* values, double* room, Py_ssize_t n, Py_ssize_t k) noexcept nogil:
@@ -38,8 +46,20 @@ def order_statistic(const double[::1] values not None, Py_ssize_t k):
     """``sorted(values)[k]``."""
     if not 0 <= k < values.shape[0]:
         raise IndexError(f"k must be below {values.shape[0]}")
-    cdef double[::1] room = np.empty(values.shape[0])
-    return select(&values[0], &room[0], values.shape[0], k)
+    cdef Py_ssize_t i, above, n = values.shape[0], place = k * SAMPLE // n - MARGIN
+    cdef double[::1] room = np.empty(n)
+    cdef int[::1] found
+    if n > 16 * SAMPLE and 2 * place > SAMPLE:
+        found = np.empty(n, dtype=np.intc)
+        for i in range(SAMPLE):
+            room[i] = values[i * (n // SAMPLE)]
+        above = vec.beyond(&values[0], -INFINITY, select(&room[0], &room[0], SAMPLE, place),
+                           &found[0], n)
+        if k >= n - above:
+            for i in range(above):
+                room[i] = values[found[i]]
+            return select(&room[0], &room[0], above, k - (n - above))
+    return select(&values[0], &room[0], n, k)
 
 
 def at_least(const double[::1] values not None, double level):

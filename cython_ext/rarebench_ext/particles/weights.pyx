@@ -3,7 +3,6 @@
 import numpy as np
 
 from libc.math cimport INFINITY, log
-from libc.string cimport memset
 
 from rarebench_ext.vector.simd cimport vec
 
@@ -13,16 +12,12 @@ from rarebench_ext.errors import ModelError
 cdef double exponentiate(const double* log_weights, double* weights, Py_ssize_t n,
                          double* total) except? 1e308:
     """Write the weights over their largest, and their total. Return ln of their mean before."""
-    cdef double top = vec.span(log_weights, n).high
-    if top == -INFINITY:
-        memset(weights, 0, n * sizeof(double))
-        total[0] = 0.0
-        return top
-    if not top < INFINITY:
+    cdef double top = vec.greatest(log_weights, n)
+    vec.exp_below(log_weights, top if top > -INFINITY else 0.0, weights, n)
+    total[0] = vec.total(weights, n)
+    if not total[0] < INFINITY:
         raise ModelError("a particle's weight is infinite or NaN; "
                          "keep the score, the importance and the potential finite")
-    vec.exp_below(log_weights, top, weights, n)
-    total[0] = vec.total(weights, n)
     return top + log(total[0] / n)
 
 

@@ -48,23 +48,23 @@ cdef class Stream:
 
     def __init__(self, rng):
         cdef uint64_t discarded[12 * LANES]
-        cdef Py_ssize_t j
         self.rng = rng
         draw_seeds(rng, self.lanes.a, self.lanes.b, self.lanes.c)
-        for j in range(LANES):
-            self.lanes.counter[j] = 1
+        self.lanes.counter = 1
         # Twelve rounds mix a seed, as in the generator's reference code.
         vec.bits(&self.lanes, discarded, 12 * LANES)
 
     cdef void fill(self, Fill source, Spare* spare, double* out, Py_ssize_t n) noexcept nogil:
-        cdef Py_ssize_t bulk = n & ~31, rest = n & 31
+        cdef Py_ssize_t bulk = n & ~31, rest = n & 31, i
         if bulk:
             source(&self.lanes, out, bulk)
         if rest > spare.left:
             source(&self.lanes, spare.values, SPARE)
             spare.left = SPARE
         spare.left -= rest
-        memcpy(out + bulk, spare.values + spare.left, rest * sizeof(double))
+        # For so few, a loop is quicker than what compilers make of memcpy.
+        for i in range(rest):
+            out[bulk + i] = spare.values[spare.left + i]
 
     cdef void fill_uniform(self, double* out, Py_ssize_t n) noexcept nogil:
         self.fill(vec.uniform, &self.uniforms, out, n)
@@ -103,6 +103,8 @@ cdef class Stream:
 
     def raw(self, Py_ssize_t rows):
         """The next ``rows`` outputs of each generator, one generator a column."""
+        if rows % 2:
+            raise ValueError("the generators take an even number of steps")
         result = np.empty((rows, LANES), dtype=np.uint64)
         cdef uint64_t[:, ::1] words = result
         if rows:
@@ -111,5 +113,5 @@ cdef class Stream:
 
     def state(self):
         """One row for each generator, in the order of ``numpy.random.SFC64``."""
-        return np.array([self.lanes.a, self.lanes.b, self.lanes.c, self.lanes.counter],
+        return np.array([self.lanes.a, self.lanes.b, self.lanes.c, [self.lanes.counter] * LANES],
                         dtype=np.uint64).T

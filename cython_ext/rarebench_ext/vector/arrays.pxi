@@ -2,6 +2,23 @@
 # not reorder one long sum.
 
 cdef extern from *:
+    """
+    #ifdef __AVX__
+    #define PACKED 4
+    #else
+    #define PACKED 2
+    #endif
+    typedef double Pack __attribute__((vector_size(8 * PACKED), aligned(8), may_alias));
+    #define ZEROS ((Pack){0.0})
+    #define pack_at(x) (*(const Pack*)(x))
+    #define sum_of(p) (PACKED == 2 ? p[0] + p[1] : (p[0] + p[PACKED - 2]) + (p[1] + p[PACKED - 1]))
+    """
+    # A register of PACKED doubles, for sums that the compiler does not vectorise well by itself
+    ctypedef double Pack
+    const Py_ssize_t PACKED
+    const Pack ZEROS
+    Pack pack_at(const double* x) noexcept nogil
+    double sum_of(Pack p) noexcept nogil
     int lowest_bit "__builtin_ctzll" (uint64_t word) noexcept nogil
 
 cdef uint64_t BITS[64]
@@ -26,6 +43,12 @@ cdef void map_ndtr(const double* x, double* out, Py_ssize_t n) noexcept nogil:
         out[i] = ndtr1(x[i])
 
 
+cdef inline uint64_t flag(Py_ssize_t place, bint raised) noexcept nogil:
+    # A choice between doubles vectorises even on SSE2, where one between integers does not.
+    cdef double bit = real_of(BITS[place])
+    return bits_of(bit if raised else 0.0)
+
+
 cdef inline Py_ssize_t list_flags(uint64_t flags, Py_ssize_t first, int* found) noexcept nogil:
     """Write ``first`` plus the place of each bit that is set, and count them."""
     cdef Py_ssize_t count = 0
@@ -36,21 +59,27 @@ cdef inline Py_ssize_t list_flags(uint64_t flags, Py_ssize_t first, int* found) 
     return count
 
 
+cdef Py_ssize_t beyond(const double* x, double low, double high, int* found,
+                       Py_ssize_t n) noexcept nogil:
+    cdef uint64_t flags
+    cdef Py_ssize_t i, row, first, count = 0
+    for row in range((n + 63) // 64):
+        first, flags = 64 * row, 0
+        for i in range(min(n - first, 64)):
+            flags |= flag(i, x[first + i] < low) | flag(i, x[first + i] > high)
+        count += list_flags(flags, first, found + count)
+    return count
+
+
 cdef void map_ndtri(const double* p, double* out, Py_ssize_t n) noexcept nogil:
     # The costly tails are 15% of uniform input, so they are packed and done apart.
     cdef double tails[PIECE]
     cdef double depths[PIECE]
     cdef int places[PIECE]
-    cdef uint64_t flags
-    cdef Py_ssize_t i, row, size, count
+    cdef Py_ssize_t i, size, count
     while n > 0:
         size = min(n, <Py_ssize_t>PIECE)
-        count = 0
-        for row in range((size + 63) // 64):
-            flags = 0
-            for i in range(min(size - 64 * row, 64)):
-                flags |= BITS[i] & -<uint64_t>(fabs(p[64 * row + i] - 0.5) > 0.425)
-            count += list_flags(flags, 64 * row, places + count)
+        count = beyond(p, 0.075, 0.925, places, size)
         for i in range(count):
             tails[i] = p[places[i]]
         for i in range(size):
@@ -71,11 +100,11 @@ cdef void map_ndtri(const double* p, double* out, Py_ssize_t n) noexcept nogil:
 cdef void map_sincos(const double* turns, double* sine, double* cosine,
                      Py_ssize_t n) noexcept nogil:
     cdef Py_ssize_t i
-    cdef double angle
-    cdef uint64_t quadrant
+    cdef double halves, s, c
     for i in range(n):
-        angle, quadrant = sincos_reduced(turns[i])
-        sine[i], cosine[i] = sincos_series(angle, quadrant)
+        halves = 2.0 * turns[i] + rounder()
+        s, c = sincos_pi(2.0 * turns[i] - (halves - rounder()))
+        sine[i], cosine[i] = flipped(s, bits_of(halves) << 63), flipped(c, bits_of(halves) << 63)
 
 
 cdef void affine(double a, const double* x, double b, double* out, Py_ssize_t n) noexcept nogil:
@@ -121,25 +150,33 @@ cdef inline double fold(const double* columns) noexcept nogil:
     return total
 
 
+cdef inline void dot_few(const double* x, const double* v, Py_ssize_t width, double* out,
+                         Py_ssize_t rows) noexcept nogil:
+    """Up to four rows side by side."""
+    cdef Pack sums[4]
+    cdef double totals[4]
+    cdef Py_ssize_t i, j
+    for i in range(rows):
+        sums[i] = ZEROS
+    for j in range(width // PACKED):
+        for i in range(rows):
+            sums[i] += pack_at(x + i * width + PACKED * j) * pack_at(v + PACKED * j)
+    for i in range(rows):
+        totals[i] = sum_of(sums[i])
+    for j in range(width & -PACKED, width):
+        for i in range(rows):
+            totals[i] += x[i * width + j] * v[j]
+    for i in range(rows):
+        out[i] = totals[i]
+
+
 cdef void dot_rows(const double* x, const double* v, Py_ssize_t width, double* out,
                    Py_ssize_t n) noexcept nogil:
-    cdef double sums[8]
-    cdef double rest
-    cdef Py_ssize_t i, j, k
-    for i in range(n):
-        rest = 0.0
-        for k in range(width & ~7, width):
-            rest += x[k] * v[k]
-        if width >= 8:
-            for k in range(8):
-                sums[k] = x[k] * v[k]
-            for j in range(1, width // 8):
-                for k in range(8):
-                    sums[k] += x[8 * j + k] * v[8 * j + k]
-            rest += (((sums[0] + sums[4]) + (sums[2] + sums[6]))
-                     + ((sums[1] + sums[5]) + (sums[3] + sums[7])))
-        out[i] = rest
-        x += width
+    cdef Py_ssize_t i
+    for i in range(n // 4):
+        dot_few(x + 4 * i * width, v, width, out + 4 * i, 4)
+    for i in range(n & ~3, n):
+        dot_few(x + i * width, v, width, out + i, 1)
 
 
 cdef inline int64_t ordinal(int64_t bits) noexcept nogil:
@@ -159,6 +196,22 @@ cdef Span span(const double* x, Py_ssize_t n) noexcept nogil:
     if found.low != found.low or found.high != found.high:
         return Span(NAN, NAN)
     return found
+
+
+cdef double greatest(const double* x, Py_ssize_t n) noexcept nogil:
+    cdef double columns[2 * LANES]
+    cdef double top = -INFINITY
+    cdef Py_ssize_t row, j
+    for j in range(2 * LANES):
+        columns[j] = top
+    for row in range(n // (2 * LANES)):
+        for j in range(2 * LANES):
+            columns[j] = max(columns[j], x[row * 2 * LANES + j])
+    for j in range(n % (2 * LANES)):
+        columns[j] = max(columns[j], x[n - 1 - j])
+    for j in range(2 * LANES):
+        top = max(top, columns[j])
+    return top
 
 
 cdef double total(const double* x, Py_ssize_t n) noexcept nogil:
@@ -244,7 +297,7 @@ cdef Py_ssize_t outside(const double* level, const double* low, const double* hi
     for row in range((n + 63) // 64):
         first, flags = 64 * row, 0
         for i in range(min(n - first, 64)):
-            flags |= BITS[i] & -<uint64_t>((level[first + i] < low[first + i])
-                                           | (level[first + i] >= high[first + i]))
+            flags |= (flag(i, level[first + i] < low[first + i])
+                      | flag(i, level[first + i] >= high[first + i]))
         count += list_flags(flags, first, found + count)
     return count

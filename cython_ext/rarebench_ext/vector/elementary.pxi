@@ -23,8 +23,14 @@ cdef inline double rounder() noexcept nogil:
     return 6755399441055744.0
 
 
-# A long chain of dependent operations leaves the processor idle. So exp, log and sincos come in
-# two halves, which the busiest loops run one after the other over a piece of their array.
+cdef inline double flipped(double x, uint64_t word) noexcept nogil:
+    """-x if the word's top bit is set, else x."""
+    return real_of(bits_of(x) ^ (word & 0x8000000000000000ULL))
+
+
+# A long chain of dependent operations leaves the processor idle. So exp and log come in two halves,
+# which the busiest loops run one after the other over a piece of their array. The polynomials of
+# exp, log and sincos interpolate at Chebyshev's points (`mpmath.chebyfit`).
 
 cdef inline (double, double) exp_reduced(double x) noexcept nogil:
     """r and 2^(k - 1), where exp(x) = 2^k exp(r), |r| <= ln(2) / 2. The power is 0 below e^-707."""
@@ -38,10 +44,10 @@ cdef inline (double, double) exp_reduced(double x) noexcept nogil:
 
 cdef inline double exp_series(double r, double power) noexcept nogil:
     cdef double r2 = r * r
-    cdef double even = 1.0 / 2 + r2 * (1.0 / 24 + r2 * (1.0 / 720 + r2 * (1.0 / 40320 + r2 * (
-        1.0 / 3628800 + r2 * (1.0 / 479001600)))))
-    cdef double odd = 1.0 / 6 + r2 * (1.0 / 120 + r2 * (1.0 / 5040 + r2 * (1.0 / 362880 + r2 * (
-        1.0 / 39916800 + r2 * (1.0 / 6227020800.0)))))
+    cdef double even = 0.5000000000000001 + r2 * (0.04166666666662416 + r2 * (
+        0.0013888888917199863 + r2 * (2.4801521317484083e-05 + r2 * 2.7620078203806394e-07)))
+    cdef double odd = 0.16666666666666669 + r2 * (0.008333333333330063 + r2 * (
+        0.00019841269863042963 + r2 * (2.7557268476553695e-06 + r2 * 2.5100377619606372e-08)))
     return (2.0 + 2.0 * (r + r2 * (even + r * odd))) * power
 
 
@@ -59,21 +65,20 @@ cdef inline (double, double, double) log_reduced(double x) noexcept nogil:
     return real_of((moved >> 52) | 0x4330000000000000ULL) - 4503599627371519.0, f, f / (2.0 + f)
 
 
-cdef inline double log_series(double k, double f, double s) noexcept nogil:
-    """k ln(2) + ln(1 + f), by the series of 2 atanh(s)."""
+cdef inline double atanh_excess(double s) noexcept nogil:
+    """2 atanh(s) / s - 2, for |s| < 0.1716. With s = f / (2 + f), 2 atanh(s) is ln(1 + f)."""
     cdef double z = s * s
-    cdef double w = z * z
-    cdef double series = (
-        z * (2.0 / 3 + w * (2.0 / 7 + w * (2.0 / 11 + w * (2.0 / 15 + w * (2.0 / 19)))))
-        + w * (2.0 / 5 + w * (2.0 / 9 + w * (2.0 / 13 + w * (2.0 / 17 + w * (2.0 / 21))))))
-    return k * 0.6931471803691238 + (f - (s * (f - series) - k * 1.9082149292705877e-10))
+    return z * (0.666666666666667 + z * (0.3999999999989945 + z * (0.28571428626001427 + z * (
+        0.22222211130560726 + z * (0.18182889433757515 + z * (
+            0.15331711346672997 + z * 0.14616576421644387))))))
 
 
 cdef inline double log_normalised(double x, double offset) noexcept nogil:
     """ln(x) + offset * ln(2) for a positive normal double."""
     cdef double k, f, s
     k, f, s = log_reduced(x)
-    return log_series(k + offset, f, s)
+    k += offset
+    return k * 0.6931471803691238 + (f - (s * (f - atanh_excess(s)) - k * 1.9082149292705877e-10))
 
 
 cdef inline double log1(double x) noexcept nogil:
@@ -84,23 +89,15 @@ cdef inline double log1(double x) noexcept nogil:
     return NAN if x < 0.0 else value
 
 
-cdef inline (double, uint64_t) sincos_reduced(double turns) noexcept nogil:
-    """2 pi * turns as an angle |r| <= pi / 4, and a number of quarter turns in the low bits."""
-    cdef double shifted = 4.0 * turns + rounder()
-    return (4.0 * turns - (shifted - rounder())) * 1.5707963267948966, bits_of(shifted)
-
-
-cdef inline (double, double) sincos_series(double r, uint64_t quadrant) noexcept nogil:
-    cdef double z = -r * r
-    cdef uint64_t sine = bits_of(r + r * z * (1.0 / 6 + z * (1.0 / 120 + z * (1.0 / 5040 + z * (
-        1.0 / 362880 + z * (1.0 / 39916800 + z * (1.0 / 6227020800.0 + z * (
-            1.0 / 1307674368000.0))))))))
-    cdef uint64_t cosine = bits_of(1.0 + z * (1.0 / 2 + z * (1.0 / 24 + z * (1.0 / 720 + z * (
-        1.0 / 40320 + z * (1.0 / 3628800 + z * (1.0 / 479001600 + z * (
-            1.0 / 87178291200.0 + z * (1.0 / 20922789888000.0)))))))))
-    cdef uint64_t swap = (sine ^ cosine) & (0 - (quadrant & 1))
-    return (real_of(sine ^ swap ^ ((quadrant & 2) << 62)),
-            real_of(cosine ^ swap ^ (((quadrant + 1) & 2) << 62)))
+cdef inline (double, double) sincos_pi(double v) noexcept nogil:
+    """The sine and cosine of pi * v, for |v| <= 1 / 2, to an absolute error of a few 1e-16."""
+    cdef double z = v * v
+    cdef double sinc = 3.1415926535897927 + z * (-5.1677127800497855 + z * (
+        2.5501640398618677 + z * (-0.599264528825224 + z * (0.08214587881631043 + z * (
+            -0.0073703643265304155 + z * (0.0004659870158043378 + z * -2.113362735205297e-05))))))
+    return v * sinc, 1.0 + z * (-4.934802200544676 + z * (4.058712126416497 + z * (
+        -1.335262768843447 + z * (0.23533063012953284 + z * (-0.025806888737002202 + z * (
+            0.0019295562724817132 + z * (-0.00010456655338748738 + z * 4.149564353942586e-06)))))))
 
 
 cdef inline double ndtr1(double x) noexcept nogil:

@@ -49,6 +49,15 @@ def select(str name):
     chosen = name
 
 
+def lined(Py_ssize_t rows, Py_ssize_t n):
+    """Rows of at least n uninitialised doubles. Each starts a cache line, so no vector spans two."""
+    n = (n + 7) & ~7
+    room = np.empty(rows * n + 8)
+    cdef double[::1] view = room
+    cdef Py_ssize_t first = -<size_t>&view[0] % 64 // 8
+    return room[first:first + rows * n].reshape(rows, n)
+
+
 cdef object apply(Map function, values):
     result = np.array(values, dtype=np.float64, order="C")
     cdef double[::1] flat = result.reshape(-1)

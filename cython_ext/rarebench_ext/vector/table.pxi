@@ -12,9 +12,10 @@ include "arrays.pxi"
 
 cdef Table table = Table(
     bits=fill_bits, uniform=fill_uniform, exponential=fill_exponential, normal=fill_normal,
-    exp=map_exp, log=map_log, ndtr=map_ndtr, ndtri=map_ndtri, softplus=softplus,
+    jostle=jostle, exp=map_exp, log=map_log, ndtr=map_ndtr, ndtri=map_ndtri, softplus=softplus,
     sincos=map_sincos, exp_below=exp_below, axpby=axpby, dot_rows=dot_rows, span=span,
-    total=total, any_nan=any_nan, all_below=all_below, set_clocks=set_clocks, tick=tick,
-    affine=affine, tilt=tilt, tilt_bell=tilt_bell, judge=judge, outside=outside)
+    greatest=greatest, total=total, any_nan=any_nan, all_below=all_below, set_clocks=set_clocks,
+    tick=tick, affine=affine, tilt=tilt, tilt_bell=tilt_bell, judge=judge, beyond=beyond,
+    outside=outside)
 
 capsule = PyCapsule_New(&table, "rarebench_ext.vector", NULL)

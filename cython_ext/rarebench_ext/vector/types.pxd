@@ -14,7 +14,7 @@ ctypedef struct Lanes:
     uint64_t a[LANES]
     uint64_t b[LANES]
     uint64_t c[LANES]
-    uint64_t counter[LANES]
+    uint64_t counter
 
 ctypedef struct Span:
     double low
@@ -29,6 +29,9 @@ ctypedef struct Table:
     Fill uniform
     Fill exponential
     Fill normal
+    # With n normals z: y = a * x[:n] + b * z and mirror = a * x[n:] - b * z. No arrays overlap.
+    void (*jostle)(Lanes* lanes, double a, const double* x, double b, double* y, double* mirror,
+                   Py_ssize_t n) noexcept nogil
     Map exp
     Map log
     Map ndtr
@@ -55,6 +58,8 @@ ctypedef struct Table:
                      Py_ssize_t n) noexcept nogil
     # The least and the greatest value; both are NaN if any value is, or if n is 0
     Span (*span)(const double* x, Py_ssize_t n) noexcept nogil
+    # The greatest value that is not NaN, or else -inf
+    double (*greatest)(const double* x, Py_ssize_t n) noexcept nogil
     double (*total)(const double* x, Py_ssize_t n) noexcept nogil
     bint (*any_nan)(const double* x, Py_ssize_t n) noexcept nogil
     # Whether every index lies in [0, bound)
@@ -65,6 +70,9 @@ ctypedef struct Table:
     # +inf where the score reaches the threshold, else -inf where killed, else the importance
     void (*judge)(const double* score, const double* importance, const double* killed,
                   double threshold, double* level, Py_ssize_t n) noexcept nogil
+    # List the indices whose value is below `low` or above `high`, and count them
+    Py_ssize_t (*beyond)(const double* x, double low, double high, int* found,
+                         Py_ssize_t n) noexcept nogil
     # List the indices whose level is not in [low, high), and count them; `found` holds n + 1
     Py_ssize_t (*outside)(const double* level, const double* low, const double* high, int* found,
                           Py_ssize_t n) noexcept nogil
