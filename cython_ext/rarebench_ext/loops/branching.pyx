@@ -12,13 +12,15 @@ from rarebench_ext.vector.types cimport FAR
 from rarebench_ext.loops.walker cimport Tag, Walker, copy_row
 
 from rarebench_ext.errors import over_limit
+from rarebench_ext.vector import simd
 
 # Copies of one state that wait for a lane.
 ctypedef struct Waiting:
-    Tag tag
+    int64_t owner
     int64_t t
     int64_t copies
     double level
+    int region
 
 
 @cython.final
@@ -74,8 +76,7 @@ cdef class Branching(Walker):
         self.next_root = self.depth = 0
         with nogil:
             self.walk()
-        with np.errstate(divide="ignore"):
-            return np.log(self.tally) + self.log_unit
+        return simd.log(self.tally) + self.log_unit
 
     def hits(self, roots):
         """Run a tree from each state. Return the root, log weight and state of each success."""
@@ -84,7 +85,7 @@ cdef class Branching(Walker):
         rows, self.kept = np.reshape(self.kept, (-1, 2 + self.dim)), None
         return rows[:, 0].astype(np.int64), rows[:, 1], rows[:, 2:]
 
-    cdef int keep(self, Py_ssize_t lane) except -1:
+    cdef int keep(self, Py_ssize_t lane) except -1 with gil:
         cdef Tag tag = self.tags[lane]
         self.kept += [tag.owner, self.log_weights[tag.region]]
         self.kept += [self.x[lane, j] for j in range(self.dim)]
@@ -94,81 +95,95 @@ cdef class Branching(Walker):
         cdef Waiting* top
         if self.depth:
             top = &self.stack[self.depth - 1]
-            copy_row(&self.x[lane, 0], &self.stacked[self.depth - 1, 0], self.dim)
-            self.t[lane], self.level[lane], self.tags[lane] = top.t, top.level, top.tag
             top.copies -= 1
+            self.place(lane, &self.stacked[self.depth - 1, 0], top.t, top.owner, top.region)
             self.depth -= top.copies == 0
+            self.climb(lane, top.region, top.level)
         elif self.next_root < self.roots.shape[0]:
-            copy_row(&self.x[lane, 0], &self.roots[self.next_root, 0], self.dim)
-            self.t[lane], self.level[lane] = 0, -INFINITY
-            self.tags[lane] = Tag(self.next_root, 0, 0)
+            self.place(lane, &self.roots[self.next_root, 0], 0, self.next_root, 0)
             self.next_root += 1
+            self.climb(lane, 0, -INFINITY)
         else:
             return 0
-        self.settle(lane)
         return 1
+
+    cdef inline void place(self, Py_ssize_t lane, const double* x, int64_t t, int64_t owner,
+                           int birth) noexcept nogil:
+        copy_row(&self.x[lane, 0], x, self.dim)
+        self.t[lane], self.tags[lane].owner, self.tags[lane].birth = t, owner, birth
+
+    cdef Py_ssize_t sift(self, Py_ssize_t count) noexcept nogil:
+        """Under ``restart``, let paths drop to a lower region, but not below that of their birth.
+
+        Whether a path fell, and whether it lives, are coin flips, so no branch depends on them.
+        """
+        cdef const double* bounds = &self.bounds[0]
+        cdef Py_ssize_t k, lane, region, left = 0
+        cdef double level, held
+        if not self.restart:
+            return count
+        for k in range(count):
+            lane = self.found[k]
+            level, region = self.level[lane], self.tags[lane].region
+            held = max(level, bounds[self.tags[lane].birth])
+            region -= held < bounds[region]
+            while held < bounds[region]:
+                region -= 1
+            self.tags[lane].region = region
+            self.low[lane], self.high[lane] = bounds[region], bounds[region + 1]
+            self.found[left] = lane
+            left += (level < held) | (level >= bounds[region + 1])
+        return left
 
     cdef int handle(self, Py_ssize_t lane) except -1 nogil:
         cdef double level = self.level[lane]
-        cdef Tag* tag = &self.tags[lane]
-        if level == INFINITY:
-            self.count(tag)
-            if self.kept is not None:
-                with gil:
-                    self.keep(lane)
-            return 1
         if level < self.low[lane]:
-            if not self.restart or level < self.bounds[tag.birth]:
-                return 1
-            while level < self.bounds[tag.region]:
-                tag.region -= 1
-        self.settle(lane)
-        return 0
+            return 1
+        if level < INFINITY:
+            return self.climb(lane, self.tags[lane].region, level)
+        self.count(&self.tags[lane])
+        if self.kept is not None:
+            self.keep(lane)
+        return 1
 
-    cdef inline int settle(self, Py_ssize_t lane) except -1 nogil:
-        """Split once for each level that the path has just crossed, and set its bounds."""
+    cdef inline int climb(self, Py_ssize_t lane, Py_ssize_t region, double level) except -1 nogil:
+        """Split once for each level that the path has crossed from ``region``; set its bounds."""
         cdef const double* bounds = &self.bounds[0]
-        cdef double level = self.level[lane]
-        cdef Py_ssize_t region = self.tags[lane].region
         while level >= bounds[region + 1]:
-            self.split(lane)
+            self.split(lane, region, level)
             region += 1
+        self.tags[lane].region = region
         self.low[lane], self.high[lane] = self.floors[region], bounds[region + 1]
         return 0
 
-    cdef int split(self, Py_ssize_t lane) except -1 nogil:
-        cdef Tag* tag = &self.tags[lane]
-        cdef double extra = self.factors[tag.region] - 1.0
-        self.crossed[tag.region] += 1
-        self.offspring[tag.owner] += extra
-        if self.offspring[tag.owner] > self.simulator.meter.max_offspring:
+    cdef int split(self, Py_ssize_t lane, Py_ssize_t region, double level) except -1 nogil:
+        cdef double extra = self.factors[region] - 1.0
+        cdef int64_t owner = self.tags[lane].owner
+        cdef int64_t copies = <int64_t>(extra + self.stream.next_uniform())
+        self.crossed[region] += 1
+        self.offspring[owner] += extra
+        if self.offspring[owner] > self.simulator.meter.max_offspring:
             self.run_away()
-        tag.region += 1
-        return self.push(lane, <int64_t>(extra + self.stream.next_uniform()))
+        if copies == 0:
+            return 0
+        if self.depth == self.stacked.shape[0]:
+            self.grow()
+        self.stack[self.depth] = Waiting(owner, self.t[lane], copies, level, region + 1)
+        copy_row(&self.stacked[self.depth, 0], &self.x[lane, 0], self.dim)
+        self.depth += 1
+        return 0
 
     cdef int run_away(self) except -1 with gil:
         raise over_limit("the splitting population ran away (use a smaller factor)", "offspring",
                          self.simulator.meter.max_offspring)
 
-    cdef inline int push(self, Py_ssize_t lane, int64_t copies) except -1 nogil:
-        if copies == 0:
-            return 0
-        if self.depth == self.stacked.shape[0]:
-            self.grow()
-        cdef Tag tag = self.tags[lane]
-        tag.birth = tag.region
-        self.stack[self.depth] = Waiting(tag, self.t[lane], copies, self.level[lane])
-        copy_row(&self.stacked[self.depth, 0], &self.x[lane, 0], self.dim)
-        self.depth += 1
-        return 0
-
     cdef int grow(self) except -1 with gil:
-        cdef Py_ssize_t size = 2 * self.depth + 1024
-        self.simulator.meter.reserve(<double>size * (self.dim + 5))
-        self.room = np.resize(self.room, size * sizeof(Waiting))
+        cdef Py_ssize_t more = self.depth + 1024
+        self.simulator.meter.reserve(<double>(self.depth + more) * (self.dim + 5))
+        self.room = np.concatenate([self.room, np.empty(more * sizeof(Waiting), dtype=np.uint8)])
         cdef unsigned char[::1] room = self.room
         self.stack = <Waiting*>&room[0]
-        self.stacked = np.resize(self.stacked, (size, self.dim))
+        self.stacked = np.concatenate([self.stacked, np.empty((more, self.dim))])
         return 0
 
     cdef void count(self, const Tag* tag) noexcept nogil:

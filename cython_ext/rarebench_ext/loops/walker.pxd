@@ -33,6 +33,7 @@ cdef class Walker:
     cdef int[::1] found
 
     cdef int load(self, Py_ssize_t lane) except -1 nogil
+    cdef Py_ssize_t sift(self, Py_ssize_t count) noexcept nogil
     cdef int handle(self, Py_ssize_t lane) except -1 nogil
     cdef int walk(self) except -1 nogil
     cdef int advance(self, Py_ssize_t n) except -1 nogil

@@ -18,6 +18,7 @@ cdef class Walker:
 
     ``load(lane)`` puts a waiting path into the lane and returns 1, or returns 0 if none waits.
     ``handle(lane)`` runs when the lane's level leaves [low, high), and returns 1 if the path ends.
+    Before that, ``sift(count)`` may settle some of the lanes in ``found``, and count the others.
     With ``qmc`` the lanes take lattice noise in the order of their levels.
     """
 
@@ -39,6 +40,9 @@ cdef class Walker:
     cdef int load(self, Py_ssize_t lane) except -1 nogil:
         return 0
 
+    cdef Py_ssize_t sift(self, Py_ssize_t count) noexcept nogil:
+        return count
+
     cdef int handle(self, Py_ssize_t lane) except -1 nogil:
         return 1
 
@@ -55,6 +59,7 @@ cdef class Walker:
             idle += 1
             # From the top down, so that a lane moved into a gap has been handled already.
             k = vec.outside(&self.level[0], &self.low[0], &self.high[0], &self.found[0], n)
+            k = self.sift(k)
             while k:
                 k -= 1
                 lane = self.found[k]
