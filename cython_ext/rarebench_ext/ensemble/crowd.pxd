@@ -34,4 +34,3 @@ cdef class Crowd:
     cdef int end_stretch(self, Py_ssize_t row) except -1
     cdef int roulette(self, Py_ssize_t row, double claim) except -1
     cdef void remove(self, Py_ssize_t row) noexcept
-    cdef Py_ssize_t outside(self, const double* values, double low, double high) noexcept

@@ -6,6 +6,7 @@ cimport cython
 from libc.math cimport log, log1p, sqrt
 
 from rarebench_ext.engine.callbacks cimport rows_from
+from rarebench_ext.loops.walker cimport copy_row
 from rarebench_ext.vector.simd cimport vec
 from rarebench_ext.vector.types cimport FAR
 
@@ -79,7 +80,7 @@ cdef class Crowd:
         for name, columns, dtype in (
             ("x", self.dim, float), ("u", max(self.noise_dim, 1), float), ("w", 1, float),
             ("level", 1, float), ("claim", 1, float), ("scratch", 1, float), ("t", 1, np.int64),
-            ("lineage", 2, np.intc), ("found", 2, np.intc),
+            ("lineage", 2, np.intc), ("found", 1, np.intc),
         ):
             larger = np.zeros((self.room, columns), dtype=dtype)
             if name in self.arrays:
@@ -95,9 +96,7 @@ cdef class Crowd:
         return 0
 
     cdef void put(self, Py_ssize_t row, Crowd source, Py_ssize_t source_row) noexcept:
-        cdef Py_ssize_t j
-        for j in range(self.dim):
-            self.x[row * self.dim + j] = source.x[source_row * self.dim + j]
+        copy_row(self.x + row * self.dim, source.x + source_row * self.dim, self.dim)
         self.t[row], self.w[row] = source.t[source_row], source.w[source_row]
         self.level[row], self.lineage[row] = source.level[source_row], source.lineage[source_row]
 
@@ -111,25 +110,25 @@ cdef class Crowd:
 
     cdef Py_ssize_t fork(self, Py_ssize_t row) except -1:
         """Add a copy of a particle, its noise included, and return its row."""
-        cdef Py_ssize_t j, k = self.noise_dim, twin = self.take(self, row)
-        for j in range(k):
-            self.u[twin * k + j] = self.u[row * k + j]
+        cdef Py_ssize_t k = self.noise_dim, twin = self.take(self, row)
+        copy_row(self.u + twin * k, self.u + row * k, k)
         return twin
 
     cdef int end_stretch(self, Py_ssize_t row) except -1:
-        if self.lineage[row].origin >= 0 and self.notes is not None:
+        if self.notes is not None and self.lineage[row].origin >= 0:
             self.lineage[row].origin = <int>self.notes.take(self, row)
         return 0
 
     cdef int roulette(self, Py_ssize_t row, double claim) except -1:
         cdef double chance = sqrt(FEWEST * claim), before = self.w[row]
         cdef bint survives = self.stream.next_uniform() < chance
-        cdef int origin = self.lineage[row].origin
-        if claim >= SLIGHT:
-            self.end_stretch(row)
-        self.w[row] = before / chance if survives else 0.0
-        if claim < SLIGHT and origin >= 0 and self.notes is not None:
-            self.notes.scratch[origin] += before - self.w[row]
+        cdef double after = before * survives / max(chance, 1e-300)
+        if self.notes is not None and self.lineage[row].origin >= 0:
+            if claim >= SLIGHT:
+                self.end_stretch(row)
+            else:
+                self.notes.scratch[self.lineage[row].origin] += before - after
+        self.w[row] = after
         if not survives:
             self.remove(row)
         return 0
@@ -138,15 +137,6 @@ cdef class Crowd:
         """The last particle fills the gap, so callers work from the top down."""
         self.size -= 1
         self.put(row, self, self.size)
-
-    cdef Py_ssize_t outside(self, const double* values, double low, double high) noexcept:
-        """List in ``found`` the rows whose value is not in [low, high], and count them."""
-        cdef Py_ssize_t i, count = 0
-        cdef int* found = self.found
-        for i in range(self.size):
-            found[count] = <int>i
-            count += (values[i] < low) | (values[i] > high)
-        return count
 
     def draw(self):
         """Give each particle fresh uniforms."""
@@ -196,7 +186,7 @@ cdef class Crowd:
             self.chain.judge(n, self.x + done * self.dim, self.t + done, self.stream,
                              self.level + done)
             done += n
-        for k in range(self.outside(self.level, -FAR, FAR) - 1, -1, -1):
+        for k in range(vec.beyond(self.level, -FAR, FAR, self.found, self.size) - 1, -1, -1):
             row = self.found[k]
             if self.level[row] > 0:
                 moved += self.w[row]
@@ -231,7 +221,7 @@ cdef class Crowd:
         cdef Py_ssize_t i, k, row, copies, size = self.size
         cdef double claim
         self.splits = 0
-        for k in range(self.outside(self.claim, FEWEST, MOST) - 1, -1, -1):
+        for k in range(vec.beyond(self.claim, FEWEST, MOST, self.found, size) - 1, -1, -1):
             row = self.found[k]
             claim = self.claim[row]
             if claim > MOST:

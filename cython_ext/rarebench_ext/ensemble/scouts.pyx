@@ -10,38 +10,68 @@ columns, and thus take several rare draws at once.
 import numpy as np
 
 cimport cython
-from libc.math cimport exp, fabs, log, log1p
+from libc.math cimport fabs, log, log1p
 from libc.stdint cimport int64_t, uint64_t
 
 from rarebench_ext.ensemble.crowd cimport Crowd
 from rarebench_ext.ensemble.index cimport Entry, Index, mix
+from rarebench_ext.vector.simd cimport vec
+
+cdef enum:
+    BATCH = 256
 
 #: The least distance from 0 or 1 that is explored. Doubles near 1 are 2^-53 apart.
 FINEST = 2.0**-50
 
+cdef double LEAST_EDGE = FINEST
 cdef double MOST_PER_BRANCH = 0.25
 
 
 def scout_tails(Crowd crowd not None, double chance, double tail):
     """For each column, send scouts with this chance, log-uniform within ``tail`` of 0 or 1."""
-    cdef Py_ssize_t i, j, row, senders, k = crowd.noise_dim
-    cdef double v, edge, finest = FINEST, depth = log(tail / finest)
-    cdef double scale = chance / (2 * depth), pace = 1 / log1p(-chance)
-    if not (0 < chance < 1 and finest < tail < 0.5):
+    cdef Py_ssize_t j
+    if not (0 < chance < 1 and LEAST_EDGE < tail < 0.5):
         raise ValueError("a scout needs a chance between 0 and 1, and a tail below one half")
-    for j in range(k):
-        senders, i = crowd.size, -1
-        while True:
-            i += 1 + <Py_ssize_t>(pace * log(crowd.stream.next_uniform()))
-            if i >= senders:
-                break
-            row, v = crowd.fork(i), 2 * crowd.stream.next_uniform() - 1
-            edge = tail * exp(-depth * fabs(v))
-            crowd.u[row * k + j] = edge if v < 0 else 1 - edge
-        for i in range(crowd.size):
-            edge = min(crowd.u[i * k + j], 1 - crowd.u[i * k + j])
-            if edge <= tail and edge >= finest:
-                crowd.w[i] *= edge / (edge + scale)
+    cdef double depth = log(tail / LEAST_EDGE)
+    for j in range(crowd.noise_dim):
+        send(crowd, j, chance, tail, depth)
+    balance(crowd, tail, chance / (2 * depth))
+
+
+cdef int send(Crowd crowd, Py_ssize_t column, double chance, double tail, double depth) except -1:
+    """The gaps between the senders are geometric."""
+    cdef double gaps[BATCH]
+    cdef double sides[BATCH]
+    cdef double edges[BATCH]
+    cdef double pace = -1 / log1p(-chance)
+    cdef Py_ssize_t i, n, row, sender = -1, senders = crowd.size
+    while True:
+        n = min(<Py_ssize_t>((senders - sender) * chance) + 4, <Py_ssize_t>BATCH)
+        crowd.stream.fill_exponential(gaps, n)
+        crowd.stream.fill_uniform(sides, n)
+        for i in range(n):
+            edges[i] = -depth * fabs(2 * sides[i] - 1)
+        vec.exp(edges, edges, n)
+        for i in range(n):
+            sender += 1 + <Py_ssize_t>(pace * gaps[i])
+            if sender >= senders:
+                return 0
+            row = crowd.fork(sender)
+            crowd.u[row * crowd.noise_dim + column] = fabs((sides[i] > 0.5) - tail * edges[i])
+
+
+cdef void balance(Crowd crowd, double tail, double scale) noexcept:
+    """Divide the weights by 1 + a(u) for each uniform in a tail, where a is scale / edge."""
+    cdef int found[BATCH]
+    cdef Py_ssize_t i, at, batch, k = crowd.noise_dim, n = crowd.size * k
+    cdef double edge
+    for batch in range((n + BATCH - 1) // BATCH):
+        for i in range(vec.beyond(crowd.u + batch * BATCH, tail, 1 - tail, found,
+                                  min(n - batch * BATCH, <Py_ssize_t>BATCH))):
+            at = batch * BATCH + found[i]
+            edge = min(crowd.u[at], 1 - crowd.u[at])
+            if edge >= LEAST_EDGE:
+                crowd.w[at // k] *= edge / (edge + scale)
 
 
 cdef inline uint64_t state_key(const double* x, Py_ssize_t dim, double limit) noexcept nogil:
