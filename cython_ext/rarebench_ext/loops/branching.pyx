@@ -3,7 +3,7 @@
 import numpy as np
 
 cimport cython
-from libc.math cimport INFINITY, exp
+from libc.math cimport INFINITY, exp, log
 from libc.stdint cimport int64_t
 
 from rarebench_ext.engine.simulator cimport Simulator
@@ -34,7 +34,7 @@ cdef class Branching(Walker):
     """
 
     # Region r is [bounds[r], bounds[r + 1]). A path in it has news below floors[r].
-    cdef const double[::1] bounds, floors, factors, log_weights
+    cdef double[::1] bounds, floors, factors, log_weights
     cdef bint restart
     cdef Py_ssize_t next_root, depth
     cdef const double[:, ::1] roots
@@ -49,15 +49,17 @@ cdef class Branching(Walker):
     def __init__(self, Simulator simulator not None, Stream stream not None, levels, factors,
                  bint restart, Py_ssize_t drop=-1):
         Walker.__init__(self, simulator, stream, simulator.block)
-        if len(levels) != len(factors) or not np.all(np.greater_equal(factors, 1)):
+        cdef Py_ssize_t r, n = len(levels), fall = 0 if restart else drop if drop >= 0 else n
+        if n != len(factors) or not all([factor >= 1 for factor in factors]):
             raise ValueError("each level needs a factor of at least 1")
-        self.bounds = np.concatenate([[-FAR], np.clip(levels, -FAR, FAR), [INFINITY]])
-        self.factors = np.array(factors, dtype=np.float64)
-        self.log_weights = np.concatenate([[0.0], -np.cumsum(np.log(self.factors))])
-        self.crossed = np.zeros(len(levels) + 1, dtype=np.int64)
-        self.restart = restart
-        fall = 0 if restart else drop if drop >= 0 else len(levels)
-        self.floors = np.take(self.bounds, np.maximum(np.arange(len(levels) + 1) - fall, 0))
+        self.restart, self.crossed = restart, np.zeros(n + 1, dtype=np.int64)
+        self.bounds, self.floors, self.factors, self.log_weights = np.zeros((4, n + 2))
+        self.bounds[0], self.bounds[n + 1], self.floors[0] = -FAR, INFINITY, -FAR
+        for r in range(n):
+            self.bounds[r + 1] = min(max(<double>levels[r], -FAR), FAR)
+            self.floors[r + 1] = self.bounds[max(r + 1 - fall, 0)]
+            self.factors[r] = factors[r]
+            self.log_weights[r + 1] = self.log_weights[r] - log(self.factors[r])
         self.room = np.empty(0, dtype=np.uint8)
         self.stacked = np.empty((0, self.dim))
 
@@ -72,7 +74,7 @@ cdef class Branching(Walker):
             raise ValueError(f"roots must have {self.dim} columns")
         self.roots = roots
         self.tally, self.offspring = np.zeros((2, roots.shape[0]))
-        self.log_unit = self.log_weights[self.log_weights.shape[0] - 1]
+        self.log_unit = self.log_weights[self.crossed.shape[0] - 1]
         self.next_root = self.depth = 0
         with nogil:
             self.walk()
@@ -120,19 +122,20 @@ cdef class Branching(Walker):
         cdef const double* bounds = &self.bounds[0]
         cdef Py_ssize_t k, lane, region, left = 0
         cdef double level, held
+        cdef Tag* tags = &self.tags[0]
+        cdef int* found = &self.found[0]
         if not self.restart:
             return count
         for k in range(count):
-            lane = self.found[k]
-            level, region = self.level[lane], self.tags[lane].region
-            held = max(level, bounds[self.tags[lane].birth])
+            lane = found[k]
+            level, region = self.level[lane], tags[lane].region
+            held = max(level, bounds[tags[lane].birth])
             region -= held < bounds[region]
             while held < bounds[region]:
                 region -= 1
-            self.tags[lane].region = region
-            self.low[lane], self.high[lane] = bounds[region], bounds[region + 1]
-            self.found[left] = lane
+            tags[lane].region, found[left] = region, lane
             left += (level < held) | (level >= bounds[region + 1])
+            self.low[lane], self.high[lane] = bounds[region], bounds[region + 1]
         return left
 
     cdef int handle(self, Py_ssize_t lane) except -1 nogil:

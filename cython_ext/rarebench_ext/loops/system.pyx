@@ -98,17 +98,17 @@ cdef class ParticleSystem:
         simulator.meter.reserve(<double>n * (2 * simulator.dim + 6 + 3 * qmc))
         self.simulator, self.stream, self.n = simulator, stream, n
         self.guided, self.bell = reading != "score", reading == "bell"
-        states = lined(2 * simulator.dim, n).reshape(2, -1, simulator.dim)
+        room = lined(2 * simulator.dim + 3, n)
+        room[:3] = 0.0
+        self.w = self.weights = room[0, :n]
+        self.u = room[1:3]
+        self.x = states = room[3:].reshape(2, -1, simulator.dim)
         start = simulator.start
         states[0, :n] = simulator.initial(n, stream.rng) if start is None else start
-        self.x, self.u = states, lined(2, n)
-        self.u[0, :] = 0.0
-        self.w = self.weights = lined(1, n)[0, :n]
-        self.w[:] = 0.0
         self.slots = np.zeros(n + 1, dtype=np.intc)
-        self.values, self.extra = lined(2, simulator.block)
+        self.values, self.extra = np.empty((2, simulator.block))
         self.has_extra = simulator.twisted or simulator.kind == SURVIVAL
-        self.clocks = lined(1, simulator.block)[0].view(np.int64)
+        self.clocks = np.empty(simulator.block, dtype=np.int64)
         if qmc:
             self.lattice = Lattice(simulator.noise_dim, n)
             self.keys, self.ordered = np.zeros((2, n))

@@ -37,4 +37,5 @@ cdef class Walker:
     cdef int handle(self, Py_ssize_t lane) except -1 nogil
     cdef int walk(self) except -1 nogil
     cdef int advance(self, Py_ssize_t n) except -1 nogil
+    cdef int show(self, Py_ssize_t n) except -1 with gil
     cdef void relocate(self, Py_ssize_t source, Py_ssize_t lane) noexcept nogil

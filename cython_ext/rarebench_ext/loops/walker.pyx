@@ -4,6 +4,8 @@ import numpy as np
 
 from rarebench_ext.vector.simd cimport vec
 
+from rarebench_ext.vector.simd import lined
+
 # When no path has ended for this many steps, only a few lanes go on until one does. A chain that
 # never ends then meets the limit on steps in seconds.
 cdef enum:
@@ -27,9 +29,10 @@ cdef class Walker:
         simulator.meter.reserve(<double>width * (simulator.dim + 10 + 2 * simulator.noise_dim))
         self.simulator, self.stream = simulator, stream
         self.dim, self.width = simulator.dim, width
-        self.x = np.empty((width, self.dim))
-        self.t = np.empty(width, dtype=np.int64)
-        self.level, self.low, self.high, self.log_ratio = np.zeros((4, width))
+        room = lined(5 + self.dim, width)
+        room[:5] = 0.0
+        self.level, self.low, self.high, self.log_ratio = room[:4]
+        self.t, self.x = room[4].view(np.int64), room[5:].reshape(-1, self.dim)
         self.tags = np.empty(width, dtype=TAG)
         self.found = np.empty(width + 1, dtype=np.intc)
         if qmc:
@@ -89,9 +92,12 @@ cdef class Walker:
                                  &self.level[done])
             done += size
         if self.observer is not None:
-            with gil:
-                self.observer(np.asarray(self.tags)["owner"][:n].copy(), np.array(self.t[:n]),
-                              np.array(self.x[:n]))
+            self.show(n)
+        return 0
+
+    cdef int show(self, Py_ssize_t n) except -1 with gil:
+        self.observer(np.asarray(self.tags)["owner"][:n].copy(), np.array(self.t[:n]),
+                      np.array(self.x[:n]))
         return 0
 
     cdef void relocate(self, Py_ssize_t source, Py_ssize_t lane) noexcept nogil:

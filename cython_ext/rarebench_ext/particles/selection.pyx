@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from libc.math cimport INFINITY
-from libc.stdint cimport int64_t
+from libc.math cimport INFINITY, nextafter
 
 from rarebench_ext.vector.simd cimport vec
 
@@ -64,13 +63,13 @@ def order_statistic(const double[::1] values not None, Py_ssize_t k):
 
 def at_least(const double[::1] values not None, double level):
     """The indices of the values at or above ``level``, and for each value 1.0 if so, else 0.0."""
-    cdef Py_ssize_t i, count = 0, n = values.shape[0]
-    indices, flags = np.empty(n + 1, dtype=np.int64), np.zeros(n)
-    cdef int64_t[::1] found = indices
+    cdef Py_ssize_t i, count, n = values.shape[0]
+    indices, flags = np.empty(n + 1, dtype=np.intc), np.zeros(n)
+    cdef int[::1] found = indices
     cdef double[::1] kept = flags
-    for i in range(n):
-        found[count] = i
-        count += values[i] >= level
+    if n == 0 or level == -INFINITY:
+        return np.arange(n), np.ones(n)
+    count = vec.beyond(&values[0], -INFINITY, nextafter(level, -INFINITY), &found[0], n)
     for i in range(count):
         kept[found[i]] = 1.0
-    return indices[:count], flags
+    return indices[:count].astype(np.int64), flags
