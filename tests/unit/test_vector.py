@@ -8,7 +8,9 @@ import pytest
 from scipy import stats
 
 import rarebench as rb
-from rarebench_ext.particles.selection import order_statistic
+from rarebench_ext.kernel import evaluate
+from rarebench_ext.models.linear import LinearKernel
+from rarebench_ext.particles.selection import at_least, order_statistic
 from rarebench_ext.random.stream import Stream
 from rarebench_ext.vector import simd
 
@@ -125,6 +127,40 @@ def test_order_statistics_agree_with_sorting():
         np.ones(1),
     ):
         assert [order_statistic(values, k) for k in range(len(values))] == sorted(values)
+
+
+def test_high_order_statistics_of_long_arrays_agree_with_sorting():
+    rng = np.random.default_rng(5)
+    misleading = rng.random(6400) + (np.arange(6400) % 50 == 0)
+    for values in (rng.normal(size=5001), rng.geometric(0.7, 3000) * 1.0, misleading):
+        for k in np.linspace(0, len(values) - 1, 41).astype(int):
+            assert order_statistic(values, k) == np.sort(values)[k]
+
+
+@pytest.mark.parametrize("level", [-math.inf, -1.0, 0.0, 2.5, math.inf])
+def test_values_at_a_level_count_as_above_it(level):
+    values = np.random.default_rng(6).choice([-math.inf, -1, -0.0, 0, 2, 3, math.inf], 150)
+    indices, flags = at_least(values, level)
+    assert np.array_equal(indices, np.flatnonzero(values >= level))
+    assert np.array_equal(flags, values >= level)
+
+
+@pytest.mark.parametrize("width", [1, 3, 4, 10, 101])
+def test_a_weighted_sum_does_not_depend_on_its_place_in_the_batch(width):
+    x, weights = stream().normal((7, width)), stream(2).normal(width)
+    kernel = LinearKernel(weights)
+    sums = evaluate(kernel, "score", x)
+    assert sums == pytest.approx(x @ weights, abs=1e-13)
+    assert np.array_equal(sums, evaluate(kernel, "score", x[::-1])[::-1])
+
+
+@pytest.mark.parametrize("n", [32, 31, 6])
+def test_half_of_the_crank_nicolson_proposals_mirror_the_others_noise(n):
+    sampler = rb.Sampler(rb.load_model("linear:dim=20"), np.random.default_rng(1))
+    sampler.step, before = 0.6, stream(2).normal((n, 20))
+    after, z = before.copy(), stream(1).normal(((n + 1) // 2, 20))
+    sampler.move(after, np.zeros(n), -math.inf)
+    assert after == pytest.approx(0.8 * before + 0.6 * np.vstack([z, -z])[:n], abs=1e-14)
 
 
 @pytest.mark.parametrize(
