@@ -150,33 +150,26 @@ cdef inline double fold(const double* columns) noexcept nogil:
     return total
 
 
-cdef inline void dot_few(const double* x, const double* v, Py_ssize_t width, double* out,
-                         Py_ssize_t rows) noexcept nogil:
-    """Up to four rows side by side."""
-    cdef Pack sums[4]
-    cdef double totals[4]
-    cdef Py_ssize_t i, j
-    for i in range(rows):
-        sums[i] = ZEROS
-    for j in range(width // PACKED):
-        for i in range(rows):
-            sums[i] += pack_at(x + i * width + PACKED * j) * pack_at(v + PACKED * j)
-    for i in range(rows):
-        totals[i] = sum_of(sums[i])
-    for j in range(width & -PACKED, width):
-        for i in range(rows):
-            totals[i] += x[i * width + j] * v[j]
-    for i in range(rows):
-        out[i] = totals[i]
-
-
 cdef void dot_rows(const double* x, const double* v, Py_ssize_t width, double* out,
                    Py_ssize_t n) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(n // 4):
-        dot_few(x + 4 * i * width, v, width, out + 4 * i, 4)
-    for i in range(n & ~3, n):
-        dot_few(x + i * width, v, width, out + i, 1)
+    # Four rows go side by side. The last row fills any gap, so that all are rounded alike.
+    cdef const double* rows[4]
+    cdef Pack sums[4]
+    cdef double totals[4]
+    cdef Py_ssize_t group, i, j
+    for group in range((n + 3) // 4):
+        for i in range(4):
+            rows[i], sums[i] = x + min(4 * group + i, n - 1) * width, ZEROS
+        for j in range(width // PACKED):
+            for i in range(4):
+                sums[i] += pack_at(rows[i] + PACKED * j) * pack_at(v + PACKED * j)
+        for i in range(4):
+            totals[i] = sum_of(sums[i])
+        for j in range(width & -PACKED, width):
+            for i in range(4):
+                totals[i] += rows[i][j] * v[j]
+        for i in range(4):
+            out[min(4 * group + i, n - 1)] = totals[i]
 
 
 cdef inline int64_t ordinal(int64_t bits) noexcept nogil:

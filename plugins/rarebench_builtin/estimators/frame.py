@@ -106,5 +106,5 @@ def out_of_reach(level: float) -> rb.LimitError:
     """The error for levels that rise for ever."""
     return rb.LimitError(
         f"the probability fell below 1e-1000 at the level {level:.6g}, short of the event; "
-        "check that the score can reach the threshold"
+        "check that the score can reach the threshold, or use more particles"
     )
