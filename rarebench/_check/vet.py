@@ -40,10 +40,9 @@ def vet(model: Model, calls: float, seconds: float = math.inf) -> None:
             _run_tests(metered(model), calls, seconds, doubts)
     except FindingError as finding:
         raise InputError(str(finding)) from None
-    except LimitError:
-        raise
-    except Exception:
-        pass
+    except Exception as error:
+        if isinstance(error, LimitError):
+            raise
     for doubt in doubts:
         warnings.warn(doubt, stacklevel=1)
 

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from rarebench._cli.options import Debug, Limit, Seed, read_limits
+from rarebench._cli.options import Debug, Limit, Seed, TableOrJson, read_limits
 
 
 def check(
@@ -22,7 +22,7 @@ def check(
         typer.Option(help="estimator, model, resampler or guide, if the name is ambiguous."),
     ] = None,
     seed: Seed = 0,
-    format: Annotated[str, typer.Option("--format", help="table or json.")] = "table",
+    format: TableOrJson = "table",
     limit: Limit = None,
     debug: Debug = False,
 ) -> None:
@@ -33,13 +33,12 @@ def check(
     import textwrap
     import traceback
 
-    from rarebench._base.errors import unknown
     from rarebench._base.streams import prints_to_stderr
     from rarebench._check import run
+    from rarebench._report.formats import check_format
     from rarebench._report.text.escape import encodable, plain
 
-    if format not in ("table", "json"):
-        raise unknown("format", format, ("table", "json"))
+    check_format(format, ("table", "json"))
     with prints_to_stderr():
         limits = read_limits(limit)
         result = run.check(spec, models=models or (), kind=kind, seed=seed, limits=limits)

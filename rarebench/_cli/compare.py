@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Option
 
-from rarebench._cli.options import Debug, Limit, read_limits
+from rarebench._cli.options import Debug, Format, Limit, read_limits
 
 if TYPE_CHECKING:
     from rarebench._study.plan.study import Study
@@ -89,9 +89,7 @@ def compare(
     out: Annotated[
         Path | None, _option("--out", value="DIR", help="Keep the results here, and resume them.")
     ] = None,
-    format: Annotated[
-        str, _option("--format", value="F", help="table, json, csv, markdown, latex or html.")
-    ] = "table",
+    format: Format = "table",
     dry_run: Annotated[bool, Option("--dry-run", help="List the cells, and run nothing.")] = False,
     limit: Limit = None,
     debug: Debug = False,
@@ -160,10 +158,7 @@ def compare(
 
 
 def _study(file: Path | None, sweeps: list[str], limits: list[str], **options: Any) -> "Study":
-    import dataclasses
-
     from rarebench._base.errors import InputError
-    from rarebench._spec.grammar import parse_settings
     from rarebench._study.plan.study import Study
     from rarebench._study.plan.studyfile import read_study
     from rarebench._study.plan.sweeps import parse_sweep
@@ -173,11 +168,7 @@ def _study(file: Path | None, sweeps: list[str], limits: list[str], **options: A
     for name, values in map(parse_sweep, sweeps):
         if sweep.setdefault(name, values) is not values:
             raise InputError(f"{name} is swept twice; list all its values in one --sweep")
-    asked = read_limits(limits)
-    changed = {name: getattr(asked, name) for name in parse_settings(",".join(limits))}
-    return study.changed(
-        sweep=sweep, limits=dataclasses.replace(study.limits, **changed), **options
-    )
+    return study.changed(sweep=sweep, limits=read_limits(limits, study.limits), **options)
 
 
 @contextlib.contextmanager

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from rarebench._cli.options import Debug, Limit, Seed, read_limits
+from rarebench._cli.options import Debug, Format, Limit, Seed, read_limits
 
 
 def estimate(
@@ -24,10 +24,7 @@ def estimate(
         typer.Option("--estimator", "-e", metavar="SPEC", help="Use only these methods."),
     ] = None,
     seed: Seed = 0,
-    format: Annotated[
-        str,
-        typer.Option("--format", metavar="F", help="table, json, csv, markdown, latex or html."),
-    ] = "table",
+    format: Format = "table",
     limit: Limit = None,
     debug: Debug = False,
     guides: Annotated[

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from rarebench._cli.options import Debug
+from rarebench._cli.options import Debug, Format
 
 
 def listing(
@@ -16,9 +16,7 @@ def listing(
             show_default=False,
         ),
     ] = None,
-    format: Annotated[
-        str, typer.Option("--format", help="table, json, csv, markdown, latex or html.")
-    ] = "table",
+    format: Format = "table",
     debug: Debug = False,
 ) -> None:
     """Show the installed models, estimators, guides, resamplers, suites and file formats."""

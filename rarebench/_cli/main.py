@@ -24,11 +24,11 @@ _COMMANDS = {
 
 def _commands(wanted: str | None) -> dict[str, Callable[..., Any]]:
     """The command ``wanted`` alone, or all of them. Plugins add theirs through entry points."""
-    names = [wanted] if wanted in _COMMANDS else list(_COMMANDS)
-    found = {}
-    for name in names:
-        module = _COMMANDS[str(name)]
-        found[str(name)] = getattr(import_module(f"rarebench._cli.{module}"), module)
+    found = {
+        name: getattr(import_module(f"rarebench._cli.{module}"), module)
+        for name, module in _COMMANDS.items()
+        if name == wanted or wanted not in _COMMANDS
+    }
     if wanted not in _COMMANDS:
         from importlib.metadata import entry_points
 

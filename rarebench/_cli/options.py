@@ -8,6 +8,10 @@ if TYPE_CHECKING:
     from rarebench._model.limits import Limits
 
 Debug = Annotated[bool, typer.Option("--debug", help="Show tracebacks.")]
+Format = Annotated[
+    str, typer.Option("--format", metavar="F", help="table, json, csv, markdown, latex or html.")
+]
+TableOrJson = Annotated[str, typer.Option("--format", metavar="F", help="table or json.")]
 Seed = Annotated[int, typer.Option("--seed", min=0, help="The seed of every random stream.")]
 Limit = Annotated[
     list[str] | None,
@@ -19,11 +23,11 @@ Limit = Annotated[
 ]
 
 
-def read_limits(given: list[str] | None) -> "Limits":
-    """The limits that the ``--limit`` options ask for."""
+def read_limits(given: list[str] | None, usual: "Limits | None" = None) -> "Limits":
+    """The ``usual`` limits, with the changes that the ``--limit`` options ask for."""
     from rarebench._model.limits import Limits
     from rarebench._spec.grammar import parse_settings
     from rarebench._spec.params import configure
 
-    limits: Limits = configure(Limits, parse_settings(",".join(given or [])), "--limit")
+    limits: Limits = configure(usual or Limits, parse_settings(",".join(given or [])), "--limit")
     return limits

@@ -6,9 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from rarebench._cli.options import Debug
-
-_FORMATS = ("table", "json")
+from rarebench._cli.options import Debug, TableOrJson
 
 
 def regress(
@@ -32,20 +30,19 @@ def regress(
         float | None,
         Option("--timeout", metavar="SECONDS", help="For one run. Default: the baseline's."),
     ] = None,
-    format: Annotated[str, Option("--format", metavar="F", help="table or json.")] = "table",
+    format: TableOrJson = "table",
     debug: Debug = False,
 ) -> int:
     """Run a stored study again, and fail if a cell is now broken, less honest or dearer."""
     import json
 
-    from rarebench._base.errors import unknown
     from rarebench._base.streams import prints_to_stderr
     from rarebench._gate import regress as gate
+    from rarebench._report.formats import check_format
     from rarebench._report.text.escape import encodable, plain
     from rarebench._stats.cell import label_of
 
-    if format not in _FORMATS:
-        raise unknown("format", format, _FORMATS)
+    check_format(format, ("table", "json"))
     with prints_to_stderr():
         outcomes, updated = gate.regress(
             folder,

@@ -6,15 +6,12 @@ from typing import Annotated
 
 import typer
 
-from rarebench._cli.options import Debug
+from rarebench._cli.options import Debug, Format
 
 
 def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder from compare --out.")],
-    format: Annotated[
-        str,
-        typer.Option("--format", metavar="F", help="table, json, csv, markdown, latex or html."),
-    ] = "table",
+    format: Format = "table",
     rank_by: Annotated[
         str | None,
         typer.Option(

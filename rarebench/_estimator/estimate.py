@@ -2,12 +2,10 @@
 
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from rarebench._base.arrays import Z95
-
-if TYPE_CHECKING:
-    from rarebench._estimator.sample import WeightedSample
+from rarebench._estimator.sample import WeightedSample
 
 
 def exp(log_value: float) -> float:
@@ -45,7 +43,7 @@ class Estimate:
         rel_error: float | None = None,
         log_interval: tuple[float, float] | None = None,
         diagnostics: Mapping[str, Any] | None = None,
-        sample: "WeightedSample | None" = None,
+        sample: WeightedSample | None = None,
     ) -> None:
         if (probability is None) == (log_probability is None):
             raise ValueError("an Estimate needs either probability or log_probability")

@@ -67,15 +67,10 @@ def _log_level(cell: Cell, against_reference: bool) -> Statistic:
     return Statistic(cell.sample.log_mean - scale, cell.sample.ratios)
 
 
-def _have_references(old: Cell, new: Cell) -> bool:
-    """Whether both have a positive reference."""
-    return all(cell.truth is not None and cell.log_scale > -math.inf for cell in (old, new))
-
-
 def _bias(
     old: Cell, new: Cell, verdicts: tuple[Verdict, Verdict], alpha: float, paired: bool
 ) -> Finding | None:
-    referenced = _have_references(old, new)
+    referenced = all(cell.truth is not None and cell.log_scale > -math.inf for cell in (old, new))
     before, now = _log_level(old, referenced), _log_level(new, referenced)
     if referenced and abs(now.value) <= abs(before.value):
         return None

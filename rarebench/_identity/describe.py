@@ -105,7 +105,8 @@ class Meaning:
             return ["NumPy's global generator"]
         wrapped = getattr(value, "__dict__", {}).get("__wrapped__")
         if wrapped is not None:
-            return [wrapped, *(self._state(value) if _is_users(type(value)) else [])]
+            own = modules.is_users(type(value).__module__)
+            return [wrapped, *(self._state(value) if own else [])]
         if type(value).__module__.startswith("scipy.stats"):
             if hasattr(value, "kwds"):
                 return [value.dist, value.args, sorted(value.kwds.items())]
@@ -121,7 +122,7 @@ class Meaning:
             reduce = copyreg.dispatch_table.get(type(value))
             recipe = reduce(value) if reduce else value.__reduce_ex__(4)
         except Exception:
-            if not _is_users(type(value)):
+            if not modules.is_users(type(value).__module__):
                 raise
             return [type(value), *self._state(value)]
         if isinstance(recipe, str):
@@ -233,10 +234,6 @@ class Content(Meaning):
 def state_digest(value: object) -> str:
     """A digest that changes with anything that the value holds or its code reads."""
     return Content().describe(value)
-
-
-def _is_users(cls: type) -> bool:
-    return modules.is_users(cls.__module__)
 
 
 def _closure(function: FunctionType) -> Iterator[Any]:

@@ -34,8 +34,7 @@ class Journal:
     Attributes:
         model: What to use in the model's place.
         batch: The points in one call of the model, and so in one task. Raise it for a cheap one.
-        served: The points that needed no call.
-        made: The points that did.
+        made: The points that needed a call.
     """
 
     def __init__(
@@ -47,7 +46,7 @@ class Journal:
     ) -> None:
         self._team, self._book, self._between = team, book, between
         self.model: StaticModel = type(type(model).__name__, (_Journalled,), {})(model, self)
-        self.batch, self.served, self.made = 1, 0, 0
+        self.batch, self.made = 1, 0
         # A point's result, or the cause of its failure.
         self._known: dict[Key, float | str] = {}
         self._asked: Counter[bytes] | None = None
@@ -59,11 +58,6 @@ class Journal:
     def workers(self) -> int:
         """How many calls run at once."""
         return self._team.size
-
-    @property
-    def path(self) -> Path | None:
-        """The journal's file, if it has one."""
-        return self._book.path if self._book else None
 
     @property
     def seconds_per_call(self) -> float | None:
@@ -96,7 +90,6 @@ class Journal:
             keys = _numbered(keys, self._asked)
         known = self._known if keeps else {}
         rows = list({key: row for row, key in enumerate(keys) if key not in known}.values())
-        self.served += len(x) - len(rows)
         tasks = [rows[start : start + self.batch] for start in range(0, len(rows), self.batch)]
         for place, done in self._team.map(perform, (x[task] for task in tasks), self._between):
             task, (values, causes) = tasks[place], done.outcomes

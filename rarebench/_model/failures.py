@@ -1,12 +1,12 @@
 """Calls that fail: which points of a batch they are, and what they count as."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from rarebench._base.arrays import Floats, Ints
+from rarebench._base.arrays import Floats, Function, Ints
 from rarebench._base.errors import InputError, LimitError, ModelError, one_line
 from rarebench_ext.errors import ShapeError, UndefinedError
 
@@ -64,7 +64,7 @@ def refusal(name: str, x: Floats, scores: Outcomes, owner: object, advice: str) 
 
 
 def failures_in(
-    call: Callable[[Floats], Floats], x: Floats, values: Floats, error: BaseException
+    call: Function, x: Floats, values: Floats, error: BaseException
 ) -> Iterator[tuple[Ints, BaseException]]:
     """After ``call(x)`` raised ``error``, the rows that fail and why. The others fill ``values``.
 

@@ -139,17 +139,15 @@ class FunctionModel(StaticModel):
 
     def _numbers(self, results: Any, n: int) -> Floats:
         """The results as floats. With the default threshold and event, true means the event."""
-        if not is_boolean(results) or 0 < self.threshold < 1 or self._is(">=", 1):
+        asked = (self.event, self.threshold)
+        if not is_boolean(results) or 0 < self.threshold < 1 or asked == (">=", 1):
             return checked(self._name, results, n, 0)
-        if not self._is(">=", 0):
+        if asked != (">=", 0):
             raise ShapeError(
                 f"{self._name} returned booleans, so it is unclear what the event is; leave out "
                 "threshold and event if it is that the function is true, or return a margin"
             )
         return checked(self._name, results, n, 0) - 0.5
-
-    def _is(self, event: str, threshold: float) -> bool:
-        return (self.event, self.threshold) == (event, threshold)
 
     def _advise(self, error: BaseException) -> None:
         """Raise what may help, if the error is one that a function of one point would give."""

@@ -147,12 +147,6 @@ def registered(kind: Kind) -> dict[str, Entry]:
     return _collect(kind) if any(plugin.running for plugin in _plugins()) else _complete(kind)
 
 
-def forget() -> None:
-    """Look for plugins afresh the next time."""
-    _plugins.cache_clear()
-    _complete.cache_clear()
-
-
 def lookup(kind: Kind, name: str) -> Entry:
     """The registered object of this name, or an InputError that lists the valid names."""
     entries = registered(kind)

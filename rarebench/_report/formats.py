@@ -6,8 +6,7 @@ FORMATS = ("table", "json", "csv", "markdown", "latex", "html")
 PLOT_FORMATS = ("svg", "pdf", "png")
 
 
-def check_format(format: str) -> str:
-    """``format`` itself, or an InputError that lists the valid ones."""
-    if format not in FORMATS:
-        raise unknown("format", format, FORMATS)
-    return format
+def check_format(format: str, valid: tuple[str, ...] = FORMATS) -> None:
+    """Raise an InputError that lists the valid formats, unless this is one."""
+    if format not in valid:
+        raise unknown("format", format, valid)

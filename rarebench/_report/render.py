@@ -17,7 +17,8 @@ _WIDTH = 80
 
 def render(results: Source, format: str = "table") -> str:
     """The report as text. The table is 80 columns wide and has no colour."""
-    if check_format(format) in ("json", "csv"):
+    check_format(format)
+    if format in ("json", "csv"):
         return (to_json if format == "json" else to_csv)(results.summary)
     if format == "html":
         from rarebench._report.html import to_page
@@ -45,10 +46,3 @@ def emit(results: Source, format: str = "table") -> None:
     if format == "markdown" and not console.encoding.startswith("utf"):
         text = text.encode("ascii", "xmlcharrefreplace").decode()
     sys.stdout.write(encodable(text, console.encoding))
-
-
-def notebook(results: Source) -> str:
-    """The tables as a fragment of HTML, without plots."""
-    from rarebench._report.html import to_fragment
-
-    return to_fragment(results)

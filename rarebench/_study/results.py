@@ -59,9 +59,9 @@ class Results:
         return self.render()
 
     def _repr_html_(self) -> str:
-        from rarebench._report.render import notebook
+        from rarebench._report.html import to_fragment
 
-        return notebook(self)
+        return to_fragment(self)
 
 
 def load_results(folder: str | os.PathLike[str]) -> Results:

@@ -75,12 +75,11 @@ class Cluster(Generic[T]):
             return
         if future not in self._busy:
             return
-        task = self._busy.pop(future)
         if future.status not in ("finished", "error", "cancelled"):
             # The result was lost with its worker, and Dask is making it again.
-            self._busy[future] = task
             future.add_done_callback(self._ended.put)
             return
+        task = self._busy.pop(future)
         try:
             report = future.result(timeout=_CONNECT_SECONDS)
         except (KilledWorker, TimeoutError):

@@ -15,7 +15,7 @@ import sys
 import sysconfig
 import threading
 from collections.abc import Iterator, Sequence
-from typing import IO, Any, Generic, TypeVar
+from typing import IO, Any, Generic, TypeVar, cast
 
 from rarebench._base import posix
 from rarebench._workers import wire
@@ -54,7 +54,7 @@ class Worker:
             env=os.environ | _ONE_THREAD,
             start_new_session=True,
         )
-        self.inbox = inbox
+        self.inbox, self._pipe = inbox, cast(IO[bytes], self._process.stdin)
         self._has: set[str] = set()
         self._ended = False
         threading.Thread(target=self._listen, args=(self._process.stdout,), daemon=True).start()
@@ -97,11 +97,6 @@ class Worker:
             posix.kill_group(self._process)
             with contextlib.suppress(OSError):
                 self._pipe.close()
-
-    @property
-    def _pipe(self) -> IO[bytes]:
-        assert self._process.stdin is not None
-        return self._process.stdin
 
     def _send(self, order: object) -> None:
         message = pickle.dumps(order)

@@ -43,9 +43,9 @@ class _Call(NamedTuple):
 class Team:
     """Workers that share a context. ``open_workers`` makes one."""
 
-    def __init__(self, context: Any, prepare: Callable[[Any], Any] | None) -> None:
-        self._cargo = (context, prepare)
-        self._state = functools.cache(lambda: _prepared(*self._cargo))
+    def __init__(self, context: Any, prepare: Callable[[Any], Any]) -> None:
+        self._cargo = functools.partial(prepare, context)
+        self._state = functools.cache(self._cargo)
         self._backend: Backend[_Call] | None = None
         self._local: set[str] = set()
         self._warn = warner()
@@ -141,12 +141,9 @@ class Team:
 
 @contextlib.contextmanager
 def open_workers(
-    workers: int | None,
-    scheduler: Any,
-    context: Any,
-    prepare: Callable[[Any], Any] | None = None,
+    workers: int | None, scheduler: Any, context: Any, prepare: Callable[[Any], Any]
 ) -> Iterator[Team]:
-    """A team whose functions get ``prepare(context)``, made once in each process, or ``context``.
+    """A team whose functions get ``prepare(context)``, made once in each process.
 
     With no scheduler and at most one worker, the work is done in this process.
     """
@@ -158,12 +155,8 @@ def open_workers(
         yield team
 
 
-def _prepared(context: Any, prepare: Callable[[Any], Any] | None) -> Any:
-    return context if prepare is None else prepare(context)
-
-
 def _service(desk: Desk) -> Callable[[_Call], bytes]:
-    state = functools.cache(lambda: _prepared(*desk.cargo(_CONTEXT)))
+    state = functools.cache(lambda: desk.cargo(_CONTEXT)())
 
     def perform(call: _Call) -> bytes:
         given = state()

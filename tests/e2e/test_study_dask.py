@@ -92,7 +92,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_estimates(tmp_path, monkey
         assert (status, rows[0]["verdict"], rows[1]["replications"]) == (1, "failed", 2)
         assert len(client.nthreads()) == 1
 
-        with open_workers(None, client, 7) as team:
+        with open_workers(None, client, 7, int) as team:
             assert dict(team.map(pow, [2, 3])) == {0: 49, 1: 343}
 
 

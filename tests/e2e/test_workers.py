@@ -97,7 +97,7 @@ def test_a_team_outlasts_errors_deaths_and_an_early_end(tmp_path):
 def test_a_context_that_cannot_travel_is_used_here():
     context = {"calls": 0, "lock": threading.Lock()}
     warns = pytest.warns(UserWarning, match="stays in this process.*lock")
-    with warns, open_workers(2, None, context) as team:
+    with warns, open_workers(2, None, context, lambda given: given) as team:
         assert list(team.map(act, "a")) == [(0, ("a", 1, os.getpid()))]
 
 

@@ -117,6 +117,7 @@ def test_a_fit_repeats_and_survives_saving_and_pickling(tmp_path):
     x, t = np.indices((25, 2)).reshape(2, -1).T, np.zeros(50, dtype=int)
     restored = rb.guided(model, str(tmp_path / "saved.npz")).importance
     assert len(set(guide(x, t))) > 20
+    assert rb.load_guide(tmp_path / "saved.npz").follows(model) == {"learnt"}
     for twin in learnt(model, 1e5), restored, pickle.loads(pickle.dumps(guide)):
         assert (twin(x, t) == guide(x, t)).all()
     with pytest.raises(rb.InputError, match="2 coordinates"):

@@ -15,6 +15,11 @@ import rarebench as rb
 """
 
 
+def forget_plugins():
+    registry._plugins.cache_clear()
+    registry._complete.cache_clear()
+
+
 def write(path, text):
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(HEADER + textwrap.dedent(text))
@@ -48,9 +53,9 @@ def install(tmp_path, monkeypatch):
         (info / "entry_points.txt").write_text(f"[rarebench]\n{name} = {name}\n")
         names.append(name)
         monkeypatch.syspath_prepend(site)
-        registry.forget()
+        forget_plugins()
 
     yield add
     for name in names:
         sys.modules.pop(name, None)
-    registry.forget()
+    forget_plugins()

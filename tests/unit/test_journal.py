@@ -39,7 +39,7 @@ class Plain(rb.StaticModel):
 def scores(subject, out, x=X, batch=1, **options):
     with open_journal(subject, out, **options) as journal:
         journal.batch = batch
-        return rb.metered(journal.model).score(x).tolist(), journal.made, journal.path
+        return rb.metered(journal.model).score(x).tolist(), journal.made, out and journal._book.path
 
 
 @pytest.mark.parametrize("batch", [1, 5])
@@ -94,7 +94,10 @@ def test_plans_are_kept_by_their_settings_and_one_command_has_the_folder(tmp_pat
             pass
     with open_journal(model(), tmp_path) as journal:
         assert (journal.plan({"seed": 1}), journal.plan({"seed": 2})) == ({"calls": np.inf}, None)
-    with pytest.raises(rb.InputError, match="another folder"), open_journal(model(), journal.path):
+    with (
+        pytest.raises(rb.InputError, match="another folder"),
+        open_journal(model(), journal._book.path),
+    ):
         pass
 
 

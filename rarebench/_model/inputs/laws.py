@@ -121,9 +121,7 @@ Inputs = Law | Sequence[Any] | Mapping[str, Any]
 
 def law_of(inputs: Inputs) -> Law:
     """A model's ``inputs`` as a law."""
-    if isinstance(inputs, Law):
-        return inputs
-    return GaussianCopula(inputs)
+    return inputs if isinstance(inputs, Law) else GaussianCopula(inputs)
 
 
 def input_names(inputs: Inputs) -> tuple[str, ...]:

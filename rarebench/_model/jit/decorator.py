@@ -39,8 +39,7 @@ class _Jitted(Compiled):
             dim, noise_dim = law_of(self.inputs).dim, 0
         else:
             assert isinstance(self, ChainModel)
-            shape = np.shape(self.initial(2, np.random.default_rng(0)))
-            dim = shape[1] if len(shape) == 2 else 1
+            dim = probe_start(self, type(self).__name__)[0].shape[1]
             noise_dim = 0 if self.noise is None else self.noise.dim
         return build_kernel(self, _scalar_methods(type(self)), dim, noise_dim)
 

@@ -100,13 +100,10 @@ class Ledger:
 
     def withdraw(self) -> None:
         """Put back the study that the folder held before this one proved to be bad input."""
-        if self._folder is not None:
-            if self._previous is not None:
-                self._write(self._folder, self._previous)
-            elif self.done == 0:
-                self._folder.clear()
-            else:
-                self.settle()
+        if self._folder and (self._previous or self.done):
+            self._write(self._folder, self._previous or self.manifest())
+        elif self._folder:
+            self._folder.clear()
 
     def _write_findings(self, folder: Folder, current: Manifest) -> None:
         folder.write_manifest(current)
