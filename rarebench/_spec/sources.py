@@ -42,7 +42,8 @@ def load_object(source: str, name: str, base: Path | None = None) -> Any:
             f"{source} could not be imported: {one_line(error)}{_line(error, source)}"
         ) from error
     if not hasattr(module, name):
-        public = [key for key, value in vars(module).items() if _is_offered(key, value)]
+        own = (key for key, value in vars(module).items() if not isinstance(value, ModuleType))
+        public = [key for key in own if not key.startswith("_")]
         raise unknown(f"name in {source}", name, public, "and more")
     return getattr(module, name)
 
@@ -51,10 +52,6 @@ def _line(error: BaseException, source: str) -> str:
     frames = traceback.extract_tb(error.__traceback__)
     lines = [frame.lineno for frame in frames if Path(frame.filename).name == Path(source).name]
     return f" (line {lines[-1]})" if lines else ""
-
-
-def _is_offered(name: str, value: object) -> bool:
-    return not name.startswith("_") and not isinstance(value, ModuleType)
 
 
 def _text_of(module: ModuleType) -> bytes | None:

@@ -5,7 +5,9 @@ cluster nothing, and the seconds of a task do not include the worker's other thr
 """
 
 import contextlib
+import copy
 import logging
+import pickle
 import queue
 import secrets
 import threading
@@ -18,12 +20,14 @@ from typing import Any, Generic, TypeVar
 from rarebench._base.errors import InputError, one_line
 from rarebench._workers.pool import Worker
 from rarebench._workers.service import MOMENT, Outcome, Parcels, Report, Service
-from rarebench._workers.shipping import Parcel
 
 T = TypeVar("T")
 _CONNECT_SECONDS = 10
 # A child ends by itself after this long without a task, in case its client was killed.
 _PATIENCE = 60.0
+# A parcel up to these bytes goes with every task. Dask keeps tasks near a parcel that it stores,
+# even while other workers are idle.
+_LIGHT = 100_000
 # On a Dask worker: the child of each thread for each shift, or None once the shift has ended.
 _CHILDREN: dict[str, dict[int, Worker] | None] = {}
 
@@ -56,7 +60,9 @@ class Cluster(Generic[T]):
         submit = self._client.submit
         for key in needs:
             if key not in self._parcels:
-                self._parcels[key] = submit(_Sealed.open, _Sealed(self._parcel(key)), pure=False)
+                sealed = _Sealed(self._parcel(key))
+                light = len(pickle.dumps(sealed)) <= _LIGHT
+                self._parcels[key] = sealed if light else submit(copy.copy, sealed, pure=False)
         order = _Sealed((self._shift, self._version, self._service, self._debug, task, needs))
         future = submit(_relay, order, *(self._parcels[key] for key in needs), pure=False)
         self._busy[future] = task
@@ -94,7 +100,7 @@ class Cluster(Generic[T]):
     def abandon(self) -> None:
         with contextlib.suppress(Exception):
             if self._client.status == "running":
-                self._client.cancel([*self._busy, *self._parcels.values()])
+                self._client.cancel(list(self._busy))
                 self._client.run(_dismiss, self._shift, on_error="ignore", callback_timeout=0.5)
         self._shift, self._busy, self._parcels = secrets.token_hex(), {}, {}
 
@@ -128,11 +134,8 @@ class _Sealed:
     def __init__(self, value: Any) -> None:
         self.value = value
 
-    def open(self) -> Any:
-        return self.value
 
-
-def _relay(order: _Sealed, *parcels: Parcel) -> Report:
+def _relay(order: _Sealed, *parcels: _Sealed) -> Report:
     shift, wanted, service, debug, task, needs = order.value
     children = _CHILDREN.setdefault(shift, {})
     if children is None:
@@ -145,7 +148,7 @@ def _relay(order: _Sealed, *parcels: Parcel) -> Report:
             )
         child = Worker(service, debug, queue.SimpleQueue(), _PATIENCE)
         children[threading.get_ident()] = child
-    child.send(task, needs, dict(zip(needs, parcels, strict=True)).__getitem__)
+    child.send(task, needs, lambda key: parcels[needs.index(key)].value)
     whole = Report()
     while whole.outcome is None:
         if _CHILDREN[shift] is None:

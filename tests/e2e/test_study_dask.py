@@ -92,8 +92,9 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_estimates(tmp_path, monkey
         assert (status, rows[0]["verdict"], rows[1]["replications"]) == (1, "failed", 2)
         assert len(client.nthreads()) == 1
 
-        with open_workers(None, client, 7, int) as team:
-            assert dict(team.map(pow, [2, 3])) == {0: 49, 1: 343}
+        # This context is too heavy to go with every task.
+        with open_workers(None, client, bytes(10**6), len) as team:
+            assert dict(team.map(pow, [2, 3])) == {0: 10**12, 1: 10**18}
 
 
 def test_an_address_where_no_scheduler_listens_is_bad_input(monkeypatch, capsys):
