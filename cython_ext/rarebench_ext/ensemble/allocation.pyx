@@ -16,7 +16,7 @@ cdef enum:
     MOST_CELLS = 1 << 20
     BLOCK = 256
 
-cdef double FARTHEST = 2.0**30
+cdef double FARTHEST = 2.0**30 - 1
 # A wave idles while fewer than this share of its particles split in a generation, on average over
 # that many generations.
 cdef double IDLE = 0.05, MEMORY = 16
@@ -143,7 +143,7 @@ cdef class Cells(Allocation):
         cdef Py_ssize_t i, grid
         cdef double least = max(self.floor * self.roots, self.arrived_before + self.arrived)
         cdef const double* w = crowd.w
-        cdef const double* passed
+        cdef double* passed
         cdef int* cells = crowd.found
         if self.widths.shape[1] != crowd.dim + 2:
             raise ValueError(f"a grid needs {crowd.dim + 2} widths")
@@ -152,14 +152,17 @@ cdef class Cells(Allocation):
         for grid in range(self.widths.shape[0]):
             for i in range(0, crowd.size, BLOCK):
                 self.visit(crowd, grid, i, min(<Py_ssize_t>BLOCK, crowd.size - i), cells + i)
+            if self.passed.shape[0] < self.index.count:
+                self.passed = np.concatenate([self.passed, np.zeros(self.index.count)])
             passed = &self.passed[0]
             for i in range(crowd.size):
-                out[i] += w[i] / (passed[cells[i]] + least)
+                passed[cells[i]] += w[i]
+            add_shares(w, passed, cells, least, out, crowd.size)
         return 0
 
     cdef int visit(self, Crowd crowd, Py_ssize_t grid, Py_ssize_t first, Py_ssize_t n,
                    int* cells) except -1:
-        """Find the cells of ``n`` particles, and add their weights to those cells."""
+        """Find the cells of ``n`` particles, and number those that are new."""
         cdef uint64_t keys[BLOCK]
         cdef double clocks[BLOCK]
         cdef Py_ssize_t i, j, dim = crowd.dim
@@ -178,16 +181,27 @@ cdef class Cells(Allocation):
         if width[dim + 1]:
             add_axis(keys, crowd.level + first, 1, 1 / width[dim + 1], n)
         index.reserve(n)
-        if self.passed.shape[0] < index.count + n:
-            self.passed = np.concatenate([self.passed, np.zeros(index.count + n)])
         for i in range(n):
             entry = index.seek(keys[i])
             if entry.number < 0 and index.count < MOST_CELLS:
                 entry.key, entry.number = keys[i], <int>index.count
                 index.count += 1
             cells[i] = max(entry.number, 0)
-            self.passed[cells[i]] += crowd.w[first + i]
         return 0
+
+
+cdef void add_shares(const double* w, const double* passed, const int* cells, double least,
+                     double* out, Py_ssize_t n) noexcept nogil:
+    """The accounts are first copied side by side, so that the divisions vectorise."""
+    cdef double held[BLOCK]
+    cdef Py_ssize_t i, size
+    while n > 0:
+        size = min(n, <Py_ssize_t>BLOCK)
+        for i in range(size):
+            held[i] = passed[cells[i]]
+        for i in range(size):
+            out[i] += w[i] / (held[i] + least)
+        w, cells, out, n = w + size, cells + size, out + size, n - size
 
 
 cdef inline void add_axis(uint64_t* keys, const double* values, Py_ssize_t stride, double scale,
@@ -197,8 +211,10 @@ cdef inline void add_axis(uint64_t* keys, const double* values, Py_ssize_t strid
     Zero has a cell of its own: one of a kind, such as a first mutant, can be far from none.
     """
     cdef Py_ssize_t i
+    cdef int places[BLOCK]
     cdef double place, farthest = FARTHEST
     for i in range(n):
         place = min(max(values[i * stride] * scale, -farthest), farthest)
-        place = place + (farthest + 0.25) if place != 0.0 else -1.0
-        keys[i] = mix(keys[i], <uint64_t><int64_t>place)
+        places[i] = <int>(place + (farthest + 0.25) if place != 0.0 else -1.0)
+    for i in range(n):
+        keys[i] = mix(keys[i], <unsigned int>places[i])

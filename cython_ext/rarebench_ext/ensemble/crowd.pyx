@@ -129,8 +129,9 @@ cdef class Crowd:
             else:
                 self.notes.scratch[self.lineage[row].origin] += before - after
         self.w[row] = after
-        if not survives:
-            self.remove(row)
+        # A survivor is put in its own place, which spares a branch on a coin flip.
+        self.size -= 1 - survives
+        self.put(row, self, self.size + survives * (row - self.size))
         return 0
 
     cdef void remove(self, Py_ssize_t row) noexcept:

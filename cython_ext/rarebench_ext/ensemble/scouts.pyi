@@ -8,7 +8,7 @@ _Ints = NDArray[np.int64]
 
 FINEST: float
 
-def scout_tails(crowd: Crowd, chance: float, tail: float) -> None: ...
+def scout_tails(crowd: Crowd) -> None: ...
 
 class Branches:
     states: int

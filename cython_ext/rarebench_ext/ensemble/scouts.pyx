@@ -10,7 +10,7 @@ columns, and thus take several rare draws at once.
 import numpy as np
 
 cimport cython
-from libc.math cimport fabs, log, log1p
+from libc.math cimport fabs, log, log1p, sqrt
 from libc.stdint cimport int64_t, uint64_t
 
 from rarebench_ext.ensemble.crowd cimport Crowd
@@ -24,16 +24,20 @@ cdef enum:
 FINEST = 2.0**-50
 
 cdef double LEAST_EDGE = FINEST
+# The chance that a particle with one uniform sends a scout into a tail, and the tail's width
+cdef double TAIL_SCOUTS = 0.125, TAIL = 2.0**-7
 cdef double MOST_PER_BRANCH = 0.25
 
 
-def scout_tails(Crowd crowd not None, double chance, double tail):
-    """For each column, send scouts with this chance, log-uniform within ``tail`` of 0 or 1."""
-    cdef Py_ssize_t j
-    if not (0 < chance < 1 and LEAST_EDGE < tail < 0.5):
-        raise ValueError("a scout needs a chance between 0 and 1, and a tail below one half")
-    cdef double depth = log(tail / LEAST_EDGE)
-    for j in range(crowd.noise_dim):
+def scout_tails(Crowd crowd not None):
+    """For each column, send scouts whose uniforms are log-uniform near 0 or 1."""
+    cdef Py_ssize_t j, k = crowd.noise_dim
+    if k == 0 or crowd.size == 0:
+        return
+    # Scouts add about `tail` to the variance a step, so it shrinks on a path with no deadline.
+    cdef double tail = TAIL if crowd.chain.steps else 1 / max(1 / TAIL, 2.0 * crowd.t[0])
+    cdef double chance = TAIL_SCOUTS * min(1 / sqrt(k), 2.0 / k), depth = log(tail / LEAST_EDGE)
+    for j in range(k):
         send(crowd, j, chance, tail, depth)
     balance(crowd, tail, chance / (2 * depth))
 

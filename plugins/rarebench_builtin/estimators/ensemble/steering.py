@@ -11,7 +11,6 @@ from rarebench_ext.ensemble.crowd import Crowd
 from rarebench_ext.ensemble.scouts import FINEST, Branches, scout_tails
 from rarebench_ext.random.stream import Stream
 
-_TAIL_SCOUTS, _TAIL = 0.125, 2.0**-7
 # The calls of bisection that one step earns: more once a branch has been seen that is so narrow
 # that splitting could not make up for it.
 _WARY, _KEEN, _HIDDEN = 0.05, 1.0, 1e-3
@@ -37,22 +36,13 @@ class Scouting:
         self.searched = self._searches = self._rest = self._rested = 0
 
     def __call__(self, crowd: Crowd) -> None:
-        if columns := self.move.columns:
+        if self.move.columns:
             if self.narrowest < NARROW or not self._known:
                 self._search(crowd)
             crowd.draw()
-            scout_tails(
-                crowd,
-                min(_TAIL_SCOUTS / math.sqrt(columns), 2 * _TAIL_SCOUTS / columns),
-                self._tail(crowd),
-            )
+            scout_tails(crowd)
             self._branches.scout(crowd)
         self.move(crowd)
-
-    def _tail(self, crowd: Crowd) -> float:
-        """Scouts add about this much variance a step, so it shrinks on a path with no deadline."""
-        age = crowd.clocks[0] if crowd.size and not crowd.chain.steps else 0
-        return 1 / max(1 / _TAIL, 2.0 * int(age))
 
     def _search(self, crowd: Crowd) -> None:
         meter, overhead = crowd.chain.meter, _OVERHEAD * max(self._searches - _FREE_SEARCHES, 0)
