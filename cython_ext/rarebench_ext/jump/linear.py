@@ -26,15 +26,19 @@ def hitting_chances(graph: Graph, work: float) -> Floats | None:
     return None if chances is None else np.where(graph.inside, 1.0, chances)
 
 
+def times_inside(graph: Graph, work: float) -> Floats | None:
+    """The mean time in the event before being killed, if every state leads to that."""
+    if not _leading_to(graph.rates, graph.killed).all():
+        return None
+    return _gains(graph, graph.killed, graph.inside.astype(float), work)
+
+
 def time_share(graph: Graph, work: float) -> float | None:
     """The long-run share of time in the event, if every state leads back to state 0."""
-    if not _leading_to(graph.rates, np.arange(len(graph.inside)) == 0).all():
+    if (inside := times_inside(graph, work)) is None:
         return None
-    inside, total = (
-        _gains(graph, graph.killed, where.astype(float), work)
-        for where in (graph.inside, np.ones_like(graph.inside))
-    )
-    return None if inside is None or total is None else float(inside[0] / total[0])
+    total = _gains(graph, graph.killed, np.ones(len(graph.inside)), work)
+    return None if total is None else float(inside[0] / total[0])
 
 
 def _without(rates: Any, columns: Bools) -> Any:

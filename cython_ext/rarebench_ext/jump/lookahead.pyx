@@ -20,14 +20,15 @@ cdef class Lookahead(Tilt):
 
     cdef Simulator simulator
     cdef double[:, ::1] moved
-    cdef double[::1] levels, here, holds
+    cdef double[::1] levels, worths, here, holds
+    cdef bint weighs_arrivals
     cdef int64_t[::1] slots, events, clocks
     cdef const double[::1] cut
 
     cdef int prepare(self, Simulator simulator, cut) except -1:
         self.simulator = simulator.copy()
         self.moved = np.empty((simulator.block, simulator.dim))
-        self.levels, self.holds = np.empty((2, simulator.block))
+        self.levels, self.worths, self.holds = np.empty((3, simulator.block))
         self.slots, self.events, self.clocks = np.empty((3, simulator.block), dtype=np.int64)
         self.here = np.empty(simulator.kernel.chunk)
         self.cut = np.array([] if cut is None else cut, dtype=np.float64)
@@ -37,7 +38,8 @@ cdef class Lookahead(Tilt):
                   Draw* draw) except -1 nogil:
         """Put the guide's values in ``here``, and those after each jump in ``draw.chances``.
 
-        They are +inf in the event, and -inf where a path would end without it.
+        They are -inf where a path would end without the event, and +inf in it unless the tilt
+        ``weighs_arrivals``.
         """
         cdef Py_ssize_t i = 0, j, k, m = 0, d = self.chain.dim, events = self.chain.process.events
         while i < n:
@@ -62,7 +64,11 @@ cdef class Lookahead(Tilt):
         self.simulator.meter.charge(m)
         self.chain.apply(m, &self.moved[0, 0], &self.events[0], &self.holds[0])
         self.simulator.judge(m, &self.moved[0, 0], &self.clocks[0], stream, &self.levels[0])
+        if self.weighs_arrivals:
+            self.simulator.guide(m, &self.moved[0, 0], &self.clocks[0], &self.worths[0])
         for i in range(m):
+            if self.weighs_arrivals and self.levels[i] == INFINITY:
+                self.levels[i] = self.worths[i]
             if not (width and same(&self.moved[i, 0], &self.cut[0], width)):
                 draw.chances[self.slots[i]] = self.levels[i]
         return 0
@@ -107,12 +113,15 @@ cdef class Conditioning(Lookahead):
     """The rate from x to y times h(y) / h(x), where the guide is ln h.
 
     If h is the chance of the event, this is the chain given the event, and has no variance.
-    A few of the first steps are balanced all the same, in case h is not what it should be.
+    A few of the first steps are balanced all the same, in case h is not what it should be. For the
+    long run, h is in proportion to the time in the event during the rest of the cycle. With a
+    ``cut``, it is the chance of the event before the next jump to that state.
     """
 
-    def __init__(self, Simulator simulator not None):
+    def __init__(self, Simulator simulator not None, cut=None):
         Tilt.__init__(self, simulator.kernel, None, 0.003, 32)
-        self.prepare(simulator, None)
+        self.prepare(simulator, cut)
+        self.weighs_arrivals = self.chain.long_run
 
     cdef int weigh(self, Py_ssize_t n, const double* x, const int64_t* t, Stream stream,
                    Draw* draw) except -1 nogil:

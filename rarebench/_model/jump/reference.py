@@ -14,8 +14,7 @@ def solve(question: Question) -> float | None:
     chain = question.chain
     if question.start is None:
         return None
-    window = chain.opening < chain.within
-    graph = explore(chain, question.start, _MOST_STATES, through=chain.long_run or window)
+    graph = explore(chain, question.start, _MOST_STATES)
     if graph is None:
         return None
     if chain.long_run:

@@ -25,6 +25,8 @@ from rarebench_ext.jump.states import StateGuide
 from rarebench_ext.random.stream import Stream
 
 _NUMBERS_A_BATCH = 1 << 19
+# The stretches of a mission that get a conditioned path.
+_CONDITIONED = 8
 
 
 class Stretches(NamedTuple):
@@ -51,14 +53,23 @@ def knows_chances(model: rb.Model) -> bool:
     return isinstance(rb.simulator(model).guide_kernel, StateGuide)
 
 
+def _plan_of(guide: object) -> Plan:
+    """The cut for which the guide holds the chances, if any."""
+    assert isinstance(guide, StateGuide)
+    cut, count = guide.arrays["cut"], float(guide.arrays["stretches"])
+    share = min(_CONDITIONED / count, 1.0)
+    return Plan(cut=tuple(cut.tolist()), share=share, stretches=1 + share * (count - 1))
+
+
 def tilted_trials(
     model: rb.Model, table: Table | None, n: int, rng: np.random.Generator, *, by_guide: bool
 ) -> rb.Estimate:
     """The estimate from ``n`` paths under a plan or, without one, conditioned by the guide."""
     simulator, stream, cycles = rb.simulator(model), Stream(rng), rb.Cycles(model, rng)
-    plan = Plan() if table is None else Plan.read(table)
-    tilt = Conditioning(simulator) if table is None else plan.tilt(simulator, by_guide)
-    paths = Paths(simulator.with_guide(None), stream, tilt, cut=plan.cut or None)
+    plan = _plan_of(simulator.guide_kernel) if table is None else Plan.read(table)
+    cut = plan.cut or None
+    tilt = Conditioning(simulator, cut) if table is None else plan.tilt(simulator, by_guide)
+    paths = Paths(simulator.with_guide(None), stream, tilt, cut=cut)
     shares = np.array([part.share for part in plan.parts])
     shares, average = shares / shares.sum(), Average()
     for size in batches(n, math.ceil(_NUMBERS_A_BATCH / (simulator.dim + 10) / plan.stretches)):

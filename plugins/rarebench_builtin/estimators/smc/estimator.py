@@ -145,6 +145,8 @@ class SMC(Builtin):
         return on_points if self._on_paths(model) else ("forecast",)
 
     def unsupported(self, model: rb.Model) -> str | None:
+        if reason := super().unsupported(model):
+            return reason
         if self._on_paths(model):
             clash = self.moves and self.keep == "paths"
             return "it cannot keep the paths of a chain that it moves" if clash else None

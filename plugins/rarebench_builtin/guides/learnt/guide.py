@@ -55,8 +55,8 @@ class Learnt(rb.Guide):
             raise rb.InputError(
                 f"the guide was learnt on states of {dim} coordinates, and this model has {wanted}"
             )
-        if "states" in arrays:
-            return rb.CompiledGuide(model, restore_states(arrays))
+        if "keys" in arrays:
+            return rb.CompiledGuide(model, restore_states(model, arrays))
         return rb.CompiledGuide(
             model, Tables(dim, arrays["axes"], arrays["values"]) if dim else None
         )
