@@ -104,7 +104,8 @@ def test_only_estimators_that_use_cycles_answer_for_the_long_run():
     model = Pumps(long_run=True)
     for name in ("crude", "restart", "importance", "weighted-ensemble"):
         assert rb.load_estimator(name).unsupported(model) is None
-    assert "long run" in rb.load_estimator("ams").unsupported(model)
+    for name in ("ams", "smc", "fixed-effort"):
+        assert "long run" in rb.load_estimator(name).unsupported(model)
     assert rb.load_estimator("ams").unsupported(replace(model, long_run=False)) is None
     with pytest.raises(rb.InputError, match="long run"):
         rb.load_estimator("ams").run(model, np.random.default_rng(0))

@@ -51,7 +51,7 @@ def fit_tilt(
             pilot.find_classes()
         if found := pilot.search():
             pilot.refine(*found)
-    return pilot.plan.table()
+    return pilot.thinned().table()
 
 
 class _Pilot:
@@ -79,8 +79,7 @@ class _Pilot:
             plan = plan._replace(cut=tuple(haunt.state.tolist()))
         paths = _SCOUTS if plan.cut else _MOST
         self._starts = stretches(plain, plan, paths, self._stream).starts
-        self._stretches = len(self._starts) / paths
-        self.plan = plan._replace(stretches=self._stretches)
+        self.plan = plan._replace(stretches=len(self._starts) / paths)
 
     def find_classes(self) -> None:
         """Sort the events, and add scouts that take them by a power of their rates."""
@@ -130,10 +129,14 @@ class _Pilot:
             settled += self._round(*self._paths())
             if settled == _SETTLED_ROUNDS:
                 break
-        if self._stretches > 1:
-            # A tilted path that is costly is spent on fewer returns.
-            share = min(1.0, max(3 * self._steps / self._cost, 1 / self._stretches))
-            self.plan = self.plan._replace(share=share, stretches=1 + share * (self._stretches - 1))
+
+    def thinned(self) -> Plan:
+        """The plan, with a tilted path that is costly spent on fewer returns."""
+        returns = self.plan.stretches - 1
+        if not returns:
+            return self.plan
+        share = min(1.0, max(3 * self._steps / self._cost, 1 / self.plan.stretches))
+        return self.plan._replace(share=share, stretches=1 + share * returns)
 
     def _round(self, record: Record, under: Ints) -> bool:
         """Improve the parts, add any that are lacking, and say whether they have settled."""
