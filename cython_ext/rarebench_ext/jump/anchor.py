@@ -14,18 +14,35 @@ from rarebench_ext.random.stream import Stream
 Floats = NDArray[np.float64]
 
 
+#: The search ends once every path has been at one state this often.
+VISITS = 4
+_FIRST_STEPS = 200
+
+
 class Haunt(NamedTuple):
-    """A state, how often each path was there, and whether any came back to the first start."""
+    """A state, each path's visits to it and steps, and whether any came back to the first start."""
 
     state: Floats
     visits: NDArray[np.int64]
+    steps: Floats
     start_recurs: bool
 
 
 def most_visited(
-    simulator: Simulator, starts: Floats, stream: Stream, steps: int, through: bool = False
+    simulator: Simulator, starts: Floats, stream: Stream, most: int, through: bool = False
 ) -> Haunt:
-    """The state at which plain paths of at most ``steps`` steps are most often."""
+    """The state at which plain paths are most often. They grow longer, up to ``most`` steps."""
+    steps = min(_FIRST_STEPS, most)
+    while True:
+        haunt = _haunt(simulator, starts, stream, steps, through)
+        if haunt.visits.min() >= VISITS or haunt.steps.max() < steps or steps == most:
+            return haunt
+        steps = min(10 * steps, most)
+
+
+def _haunt(
+    simulator: Simulator, starts: Floats, stream: Stream, steps: int, through: bool
+) -> Haunt:
     chain = simulator.kernel
     assert isinstance(chain, JumpChain)
     dim = chain.process.dim
@@ -38,8 +55,9 @@ def most_visited(
         owners.append(paths[moved])
         numbers.append(table.add(states[moved, :dim]))
 
-    Paths(simulator, stream, through=through, patience=steps, observer=note).run(starts)
+    record = Paths(simulator, stream, through=through, patience=steps, observer=note).run(starts)
     seen = np.concatenate(numbers)
     best = int(np.bincount(seen).argmax())
     visits = np.bincount(np.concatenate(owners)[seen == best], minlength=len(starts))
-    return Haunt(table.states[best].copy(), visits, bool((seen[len(starts) :] == 0).any()))
+    recurs = bool((seen[len(starts) :] == 0).any())
+    return Haunt(table.states[best].copy(), visits, record.steps, recurs)

@@ -13,7 +13,7 @@ from rarebench._model.starts import probe_start
 from rarebench_ext.engine.callbacks import checked
 from rarebench_ext.engine.meter import Meter
 from rarebench_ext.engine.simulator import Simulator
-from rarebench_ext.jump.anchor import most_visited
+from rarebench_ext.jump.anchor import VISITS, most_visited
 from rarebench_ext.jump.chain import JumpChain, shown
 from rarebench_ext.jump.paths import Paths
 from rarebench_ext.jump.process import JumpKernel
@@ -21,9 +21,9 @@ from rarebench_ext.jump.tilts import Tilt
 from rarebench_ext.kernel import evaluate
 from rarebench_ext.random.stream import Stream
 
-# The search for an anchor runs this many paths, ever longer, until each has been at one state a
-# few times. Its draws are its own, so the anchor depends on the model alone.
-_SCOUTS, _LENGTHS, _VISITS = 12, (200, 2000, 20_000), 4
+# The search for an anchor runs so many paths, of at most so many jumps. Its draws are its own, so
+# the anchor depends on the model alone.
+_SCOUTS, _LONGEST = 12, 20_000
 _PATIENCE = 100_000
 
 
@@ -104,7 +104,7 @@ def _require_returns(question: Question) -> None:
     simulator, stream = question.simulator(_meter()), Stream(np.random.default_rng(0))
     starts = simulator.initial(_SCOUTS, stream.rng)
     if np.median(Paths(simulator, stream, patience=_PATIENCE).run(starts).steps) == _PATIENCE:
-        haunt = most_visited(simulator, starts, stream, _LENGTHS[1])
+        haunt = most_visited(simulator, starts, stream, _LONGEST)
         raise ModelError(
             f"{question.chain.name} seldom or never comes back to its start, {shown(starts[0])}: "
             f"most paths take over {_PATIENCE:,} jumps. Start it where it is most often, at "
@@ -116,15 +116,16 @@ def _anchor(free: Question) -> Floats:
     """The state at which the long run is cut into cycles: the one that is visited most."""
     simulator, rng = free.simulator(_meter()), np.random.default_rng(0)
     stream, starts = Stream(rng), free.initial(_SCOUTS, rng)
-    for steps in _LENGTHS:
-        haunt = most_visited(simulator, starts, stream, steps, through=True)
-        if haunt.visits.min() >= _VISITS:
-            if (free.chain.successors(haunt.state[None])[2] == haunt.state).all():
-                raise _no_anchor(free, f"its paths end at {shown(haunt.state)} and never leave it")
-            if not haunt.start_recurs or (starts != starts[0]).any():
-                _require_reached(free, haunt.state, stream)
-            return haunt.state
-    raise _no_anchor(free, f"no state was revisited by each of {_SCOUTS} paths of {steps} jumps")
+    haunt = most_visited(simulator, starts, stream, _LONGEST, through=True)
+    if haunt.visits.min() < VISITS:
+        raise _no_anchor(
+            free, f"no state was revisited by each of {_SCOUTS} paths of {_LONGEST} jumps"
+        )
+    if (free.chain.successors(haunt.state[None])[2] == haunt.state).all():
+        raise _no_anchor(free, f"its paths end at {shown(haunt.state)} and never leave it")
+    if not haunt.start_recurs or (starts != starts[0]).any():
+        _require_reached(free, haunt.state, stream)
+    return haunt.state
 
 
 def _require_reached(free: Question, anchor: Floats, stream: Stream) -> None:

@@ -71,9 +71,8 @@ class _Pilot:
     def find_stretches(self) -> None:
         """Decide whether to cut, and gather the states from which tilted paths begin."""
         plain = self._simulator.with_guide(None)
-        starts, before = plain.initial(_SCOUTS, self._rng), plain.meter.calls
-        haunt = most_visited(plain, starts, self._stream, _SCOUT_STEPS)
-        self._steps, plan = (plain.meter.calls - before) / _SCOUTS, self.plan
+        haunt = most_visited(plain, plain.initial(_SCOUTS, self._rng), self._stream, _SCOUT_STEPS)
+        self._steps, plan = float(haunt.steps.mean()), self.plan
         if jump_chain(plain).timed and haunt.visits.mean() >= _VISITS:
             self._steps /= haunt.visits.mean()
             plan = plan._replace(cut=tuple(haunt.state.tolist()))

@@ -10,18 +10,22 @@ tilted path of its own.
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 import rarebench as rb
 from rarebench_builtin.estimators.average import Average, batches, log_totals
+from rarebench_builtin.estimators.rates.known import jump_chain
 from rarebench_builtin.estimators.rates.plan import Plan
 from rarebench_builtin.parameter_types import Floats, Ints, Table
 from rarebench_ext.engine.simulator import Simulator
+from rarebench_ext.jump.graph import goes_through
 from rarebench_ext.jump.lookahead import Conditioning
 from rarebench_ext.jump.paths import Paths
 from rarebench_ext.jump.states import StateGuide
+from rarebench_ext.kernel import evaluate
 from rarebench_ext.random.stream import Stream
 
 _NUMBERS_A_BATCH = 1 << 19
@@ -42,10 +46,43 @@ def stretches(simulator: Simulator, plan: Plan, n: int, stream: Stream) -> Stret
     starts, owners = simulator.initial(n, stream.rng), np.arange(n)
     if not plan.cut:
         return Stretches(starts, owners, np.zeros(n))
-    plain = Paths(simulator.with_guide(None), stream, cut=plan.cut, share=plan.share).run(starts)
-    later = np.column_stack([np.tile(plan.cut, (len(plain.visits), 1)), plain.visits])
-    log_weights = np.repeat([0.0, -math.log(plan.share)], [n, len(later)])
-    return Stretches(np.vstack([starts, later]), np.append(owners, plain.visitors), log_weights)
+    plain = simulator.with_guide(None)
+    if goes_through(jump_chain(plain)):
+        record = Paths(plain, stream, cut=plan.cut, share=plan.share).run(starts)
+        visitors, left = record.visitors, record.visits
+    else:
+        visitors, left = map(
+            np.concatenate, zip(*_returns(plain, plan, starts, stream), strict=True)
+        )
+    log_weights = np.repeat([0.0, -math.log(plan.share)], [n, len(left)])
+    starts = np.vstack([starts, _at_cut(plan, left)])
+    return Stretches(starts, np.append(owners, visitors), log_weights)
+
+
+def _at_cut(plan: Plan, left: Floats) -> Floats:
+    return np.column_stack([np.tile(plan.cut, (len(left), 1)), left])
+
+
+def _returns(
+    plain: Simulator, plan: Plan, starts: Floats, stream: Stream
+) -> Iterator[tuple[Ints, Floats]]:
+    """A share of the returns to the cut: the path that made each, and the time that was left.
+
+    Cycles from the cut are independent, so ``width`` of each path's run side by side and are then
+    laid end to end. One after another, they would cost a NumPy model a call for every jump.
+    """
+    paths, going, width = Paths(plain, stream, cut=plan.cut), np.arange(len(starts)), 1
+    while len(going):
+        record = paths.run(np.repeat(starts, width, axis=0))
+        ended = record.arrived | (evaluate(plain.kernel, "killed", record.states, 1) != 0)
+        left = starts[:, -1:] - record.time.reshape(-1, width).cumsum(axis=1)
+        back = np.logical_and.accumulate(~ended.reshape(-1, width) & (left > 0), axis=1)
+        noted = back & (stream.rng.random(back.shape) < plan.share)
+        yield going[noted.nonzero()[0]], left[noted]
+        going, starts = going[back[:, -1]], _at_cut(plan, left[back[:, -1], -1])
+        if len(going):
+            likely = np.median(starts[:, -1]) / record.time.mean()
+            width = math.ceil(min(0.8 * likely, 16 * width, _NUMBERS_A_BATCH / starts.size))
 
 
 def knows_chances(model: rb.Model) -> bool:

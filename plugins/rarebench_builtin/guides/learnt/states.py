@@ -20,7 +20,7 @@ from rarebench_builtin.estimators.rates.trials import stretches
 from rarebench_builtin.parameter_types import Floats
 from rarebench_ext.engine.simulator import Simulator
 from rarebench_ext.errors import CapError
-from rarebench_ext.jump.anchor import most_visited
+from rarebench_ext.jump.anchor import VISITS, most_visited
 from rarebench_ext.jump.chain import JumpChain
 from rarebench_ext.jump.graph import Listing, explore, goes_through, likeliest
 from rarebench_ext.jump.linear import hitting_chances, timed_chances, times_inside
@@ -41,7 +41,7 @@ _STARTS = 2000
 _TIMES, _SHORTEST = 48, 1e-4
 # A partial list is tried on so many paths, with time for about so many jumps.
 _TRIALS, _TRIAL_STEPS = 32, 60
-# A mission is cut if so many paths of at most so many steps are this often at one state.
+# So many paths of at most so many steps look for a cut, which a mission must visit this often.
 _SCOUTS, _SCOUTING, _OFTEN = 8, 2000, 20
 
 
@@ -80,10 +80,11 @@ def _cuts(simulator: Simulator, stream: Stream) -> Iterator[Plan]:
     chain = jump_chain(simulator)
     if chain.timed and not goes_through(chain):
         haunt = most_visited(simulator, simulator.initial(_SCOUTS, stream.rng), stream, _SCOUTING)
-        if haunt.visits.mean() >= _OFTEN:
+        if haunt.visits.min() >= VISITS:
             plan = Plan(cut=tuple(haunt.state.tolist()))
             count = len(stretches(simulator, plan, _SCOUTS, stream).starts) / _SCOUTS
-            yield plan._replace(stretches=count)
+            if count >= _OFTEN:
+                yield plan._replace(stretches=count)
 
 
 def _lists(model: rb.Model, starts: Floats, calls: float) -> Iterator[tuple[Marks, Listing, bool]]:
