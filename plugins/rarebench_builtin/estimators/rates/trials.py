@@ -9,6 +9,7 @@ that a plain path begins, of the chance that this one reaches it. Each of those 
 tilted path of its own.
 """
 
+import contextlib
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -21,6 +22,7 @@ from rarebench_builtin.estimators.rates.known import jump_chain
 from rarebench_builtin.estimators.rates.plan import Plan
 from rarebench_builtin.parameter_types import Floats, Ints, Table
 from rarebench_ext.engine.simulator import Simulator
+from rarebench_ext.errors import CapError
 from rarebench_ext.jump.graph import goes_through
 from rarebench_ext.jump.lookahead import Conditioning
 from rarebench_ext.jump.paths import Paths
@@ -30,7 +32,8 @@ from rarebench_ext.random.stream import Stream
 
 _NUMBERS_A_BATCH = 1 << 19
 # The stretches of a mission that get a conditioned path.
-_CONDITIONED = 8
+_CONDITIONED = 5
+_FEW = 8
 
 
 class Stretches(NamedTuple):
@@ -72,12 +75,15 @@ def _returns(
     laid end to end. One after another, they would cost a NumPy model a call for every jump.
     """
     paths, going, width = Paths(plain, stream, cut=plan.cut), np.arange(len(starts)), 1
+    # Evenly spaced returns are taken, from a random one on.
+    credit = stream.rng.random(len(starts))
     while len(going):
         record = paths.run(np.repeat(starts, width, axis=0))
         ended = record.arrived | (evaluate(plain.kernel, "killed", record.states, 1) != 0)
         left = starts[:, -1:] - record.time.reshape(-1, width).cumsum(axis=1)
         back = np.logical_and.accumulate(~ended.reshape(-1, width) & (left > 0), axis=1)
-        noted = back & (stream.rng.random(back.shape) < plan.share)
+        credits = credit[going, None] + plan.share * np.arange(width + 1)
+        credit[going], noted = credits[:, -1], back & (np.diff(np.floor(credits)) > 0)
         yield going[noted.nonzero()[0]], left[noted]
         going, starts = going[back[:, -1]], _at_cut(plan, left[back[:, -1], -1])
         if len(going):
@@ -90,8 +96,11 @@ def knows_chances(model: rb.Model) -> bool:
     return isinstance(rb.simulator(model).guide_kernel, StateGuide)
 
 
-def _plan_of(guide: object) -> Plan:
-    """The cut for which the guide holds the chances, if any."""
+def _plan_of(model: rb.Model, table: Table | None) -> Plan:
+    """The plan in the table, or else the cut for which the guide holds the chances, if any."""
+    if table is not None:
+        return Plan.read(table)
+    guide = rb.simulator(model).guide_kernel
     assert isinstance(guide, StateGuide)
     cut, count = guide.arrays["cut"], float(guide.arrays["stretches"])
     share = min(_CONDITIONED / count, 1.0)
@@ -103,7 +112,7 @@ def tilted_trials(
 ) -> rb.Estimate:
     """The estimate from ``n`` paths under a plan or, without one, conditioned by the guide."""
     simulator, stream, cycles = rb.simulator(model), Stream(rng), rb.Cycles(model, rng)
-    plan = _plan_of(simulator.guide_kernel) if table is None else Plan.read(table)
+    plan = _plan_of(model, table)
     cut = plan.cut or None
     tilt = Conditioning(simulator, cut) if table is None else plan.tilt(simulator, by_guide)
     paths = Paths(simulator.with_guide(None), stream, tilt, cut=cut)
@@ -118,3 +127,21 @@ def tilted_trials(
         worth = cycles.log_worth(record.states[hits])
         average.add(log_totals(owners[hits], log_weights[hits] + worth))
     return cycles.finish(average.estimate(n))
+
+
+def long_missions(
+    model: rb.Model,
+    table: Table | None,
+    budget: float | None,
+    rng: np.random.Generator,
+    *,
+    by_guide: bool,
+) -> int | None:
+    """The trials that a budget pays for, if they are too few for the usual trial runs to tell."""
+    if budget is None or not _plan_of(model, table).cut:
+        return None
+    before = rb.calls_made(model)
+    with contextlib.suppress(CapError):
+        tilted_trials(model, table, _FEW, rng, by_guide=by_guide)
+    trials = math.ceil(budget * _FEW / max(rb.calls_made(model) - before, 1))
+    return max(trials, _FEW // 2) if trials < 10 * _FEW else None

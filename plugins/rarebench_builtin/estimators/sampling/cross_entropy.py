@@ -9,7 +9,7 @@ import rarebench as rb
 from rarebench_builtin.estimators.frame import normal_space
 from rarebench_builtin.estimators.rates.known import has_rates
 from rarebench_builtin.estimators.rates.pilot import fit_tilt
-from rarebench_builtin.estimators.rates.trials import tilted_trials
+from rarebench_builtin.estimators.rates.trials import long_missions, tilted_trials
 from rarebench_builtin.estimators.sampling.mixture_pilot import fit_mixture, why_no_fit
 from rarebench_builtin.estimators.sampling.mixtures import as_mixture
 from rarebench_builtin.estimators.sampling.short_way import short_way
@@ -66,7 +66,9 @@ class CrossEntropy(Short):
 
     def _choose(self, model: rb.Model, rng: np.random.Generator, budget: float | None) -> Self:
         if has_rates(model):
-            return self._with(tilt=self.tilt or fit_tilt(model, rng, budget, by_guide=False))
+            tilt = self.tilt or fit_tilt(model, rng, budget, by_guide=False)
+            n = self.particles or long_missions(model, tilt, budget, rng, by_guide=False)
+            return self._with(tilt=tilt, particles=n)
         if self.mixture is not None:
             return self
         return self._with(mixture=fit_mixture(model, rng, budget, self.components))

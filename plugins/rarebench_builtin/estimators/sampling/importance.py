@@ -10,7 +10,7 @@ import rarebench as rb
 from rarebench_builtin.estimators.frame import Builtin, normal_space
 from rarebench_builtin.estimators.rates.known import has_rates
 from rarebench_builtin.estimators.rates.pilot import fit_tilt
-from rarebench_builtin.estimators.rates.trials import knows_chances, tilted_trials
+from rarebench_builtin.estimators.rates.trials import knows_chances, long_missions, tilted_trials
 from rarebench_builtin.estimators.sampling.mixture_pilot import fit_shift, why_no_fit
 from rarebench_builtin.estimators.sampling.trials import (
     chain_trials,
@@ -76,8 +76,11 @@ class Importance(Builtin):
         return self.shift is None and fits and not own
 
     def _choose(self, model: rb.Model, rng: np.random.Generator, budget: float | None) -> Self:
-        if self._tilts(model) and self.tilt is None and not knows_chances(model):
-            return self._with(tilt=fit_tilt(model, rng, budget, by_guide=True))
+        if self._tilts(model):
+            fits = self.tilt is None and not knows_chances(model)
+            tilt = fit_tilt(model, rng, budget, by_guide=True) if fits else self.tilt
+            n = self.particles or long_missions(model, tilt, budget, rng, by_guide=True)
+            return self._with(tilt=tilt, particles=n)
         return self._with(shift=fit_shift(model, rng, budget)) if self._must_fit(model) else self
 
     def _replicate(self, model: rb.Model, rng: np.random.Generator) -> rb.Estimate:
