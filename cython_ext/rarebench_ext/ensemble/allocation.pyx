@@ -4,7 +4,7 @@ import numpy as np
 
 cimport cython
 from libc.math cimport sqrt
-from libc.stdint cimport int64_t, uint64_t
+from libc.stdint cimport uint64_t
 
 from rarebench_ext.engine.guide cimport GuideKernel
 from rarebench_ext.ensemble.crowd cimport Crowd

@@ -25,9 +25,9 @@ ctypedef struct Waiting:
 
 @cython.final
 cdef class Branching(Walker):
-    """Runs trees of paths, the newest branch first, so the working set does not grow with the roots.
+    """Runs trees of paths, the newest branch first, so that few paths wait at any time.
 
-    A path in region r has crossed r of the ``levels``, and weighs 1 / (factors[0] ... factors[r-1]).
+    A path in region r has crossed r ``levels``, and weighs 1 / (factors[0] ... factors[r-1]).
     Under ``restart`` it drops back to a lower region as it falls, and a retrial dies below the
     level of its birth. Otherwise it keeps its region, and dies only on falling ``drop`` levels
     below the last one that it crossed (never, if ``drop`` is negative).

@@ -50,7 +50,7 @@ def select(str name):
 
 
 def lined(Py_ssize_t rows, Py_ssize_t n):
-    """Rows of at least n uninitialised doubles. Each starts a cache line, so no vector spans two."""
+    """Empty rows of at least n doubles. Each starts a cache line, so that no vector spans two."""
     n = (n + 7) & ~7
     room = np.empty(rows * n + 8)
     cdef double[::1] view = room
