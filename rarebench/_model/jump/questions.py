@@ -108,7 +108,7 @@ def _require_returns(question: Question) -> None:
         raise ModelError(
             f"{question.chain.name} seldom or never comes back to its start, {shown(starts[0])}: "
             f"most paths take over {_PATIENCE:,} jumps. Start it where it is most often, at "
-            f"{shown(haunt.state)}, or ask with within= or long_run=True"
+            f"{shown(haunt.state)}, or ask about a deadline (within=) or the long run"
         )
 
 
