@@ -26,7 +26,7 @@ py.extension_module('_shared', shared, override_options: ['optimization=2'],
 modules = {
   '': ['kernel'],
   'random': ['lattice', 'stream'],
-  'engine': ['callbacks', 'guide', 'meter', 'pointers', 'simulator', 'space', 'twist'],
+  'engine': ['callbacks', 'columns', 'guide', 'meter', 'pointers', 'simulator', 'space', 'twist'],
   'jump': ['adapter', 'chain', 'lookahead', 'paths', 'process', 'states', 'sweeps', 'tilts'],
   'particles': ['families', 'resampling', 'selection', 'weights'],
   'loops': [

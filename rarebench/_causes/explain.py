@@ -11,7 +11,7 @@ from rarebench._base.arrays import Floats
 from rarebench._causes.design import likeliest, refine
 from rarebench._causes.regions import flat_distance, regions_of
 from rarebench._model.inputs.correlation import factor_of
-from rarebench._model.inputs.laws import GaussianCopula, Law, input_names, law_of
+from rarebench._model.inputs.laws import GaussianCopula, Law, input_names, law_of, values_at
 from rarebench._model.kinds import StaticModel
 from rarebench._model.views import as_static
 
@@ -62,7 +62,7 @@ def explain(
             u, optimal = refine(
                 guess, lambda u: static.score(u) - static.threshold, calls // len(regions)
             )
-        values = dict(zip(names, law.from_normal(u[None])[0].tolist(), strict=True))
+        values = dict(zip(names, values_at(law, u[None])[0].tolist(), strict=True))
         found.append(DesignPoint(values, share, tuple(u.tolist()), float(np.linalg.norm(u))))
         influence += share * _importances(law, u if optimal else region.direction)
     return Causes(tuple(found), dict(zip(names, influence.tolist(), strict=True)))

@@ -7,7 +7,7 @@ import numpy as np
 
 from rarebench._base.arrays import Floats
 from rarebench._base.errors import InputError, unknown
-from rarebench._model.inputs.laws import law_of
+from rarebench._model.inputs.laws import law_of, values_at
 from rarebench._model.kinds import HittingModel, HorizonModel, Model, StaticModel
 from rarebench._model.metered import metered, simulator
 from rarebench._model.views import normal_space
@@ -126,7 +126,7 @@ class Sampler:
         if self.space is None:
             return points if self.kind == "own" else points.reshape(len(points), -1, chain.dim)
         if isinstance(self._model, StaticModel):
-            return law_of(self._model.inputs).from_normal(points)
+            return values_at(law_of(self._model.inputs), points)
         starts = points[:, self.space.dim :] if chain.start is None else chain.start
         path = [np.broadcast_to(starts, (len(points), chain.dim))]
         live = np.arange(len(points))

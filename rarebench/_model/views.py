@@ -1,5 +1,6 @@
 """One kind of model seen as another. Calls to a view count as calls to the model."""
 
+import functools
 import math
 from typing import cast
 
@@ -8,7 +9,7 @@ import numpy as np
 from rarebench._base.arrays import Bools, Floats, Ints
 from rarebench._base.errors import InputError
 from rarebench._model.failures import failed_score
-from rarebench._model.inputs.laws import GaussianCopula, Normal, law_of
+from rarebench._model.inputs.laws import GaussianCopula, Normal, law_of, values_at
 from rarebench._model.jump.model import JumpModel
 from rarebench._model.kinds import (
     ChainModel,
@@ -28,7 +29,7 @@ def normal_space(model: Model) -> NormalSpace | None:
     """The model as a function of standard normals, or None if it cannot be seen as one."""
     if isinstance(model, StaticModel):
         law = law_of(model.inputs)
-        transform = law.from_normal if isinstance(law, GaussianCopula) else None
+        transform = functools.partial(values_at, law) if isinstance(law, GaussianCopula) else None
         return NormalSpace(simulator(model), transform, failed_score(model))
     if isinstance(model, HorizonModel | HittingModel):
         chain = simulator(model)

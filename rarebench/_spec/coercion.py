@@ -73,6 +73,9 @@ def is_constrained(hint: Any) -> bool:
 
 
 def _convert(name: str, value: Any, hint: Any) -> Any:
+    # A pilot's table may hold tens of thousands of these.
+    if hint is float and type(value) is float and not math.isnan(value):
+        return value
     origin, arguments = typing.get_origin(hint), typing.get_args(hint)
     if isinstance(value, np.generic | np.ndarray) and not value.ndim:
         value = value.item()

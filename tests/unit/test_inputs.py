@@ -212,3 +212,21 @@ def test_a_copula_correlates_the_normal_scores_and_pickles():
 def test_unusable_inputs_are_refused(marginals, correlation, message):
     with pytest.raises(rb.InputError, match=message):
         rb.GaussianCopula(marginals, correlation)
+
+
+def test_columns_mapped_together_equal_each_mapped_alone():
+    marginals = [
+        stats.bernoulli(0.1),
+        stats.lognorm(0.3),
+        stats.zipf(1.5, loc=2),
+        4.0,
+        stats.poisson(7),
+        stats.lognorm(0.8, scale=3),
+        stats.bernoulli(0.7),
+        stats.gamma(2.5),
+    ]
+    u = 2 * np.random.default_rng(0).standard_normal((5000, len(marginals)))
+    alone = [rb.GaussianCopula([m]).from_normal(u[:, [j]]) for j, m in enumerate(marginals)]
+    together = rb.GaussianCopula(marginals).from_normal(np.asfortranarray(u))
+    assert together == pytest.approx(np.hstack(alone), rel=1e-14)
+    assert np.array_equal(together[:, 4], stats.poisson(7).ppf(special.ndtr(u[:, 4].clip(-8, 8))))

@@ -12,6 +12,7 @@ import numpy as np
 
 from rarebench._base.arrays import Floats, Function
 from rarebench._model.inputs.formulas import logistic
+from rarebench_ext.engine.columns import piecewise_cubic
 from rarebench_ext.vector import simd
 
 # The error allowed in w, relative to 1 + |w|. Each accepted panel is then used as two.
@@ -112,18 +113,17 @@ class Table:
     """Cubic pieces of y(w) between the ``knots``, and a straight piece beyond each end."""
 
     def __init__(self, axis: Axis, y: Floats, w: Floats, slopes: Floats, rates: Floats) -> None:
-        self.axis, self.knots = axis, w
+        self.axis, self.knots = axis, np.ascontiguousarray(w)
         dw, dy = np.diff(w), np.diff(y)
         start, end = _tangents(slopes[:-1], slopes[1:], dw, dy)
         cubics = [w[:-1], 1 / dw, y[:-1], start, 3 * dy - 2 * start - end, start + end - 2 * dy]
         lines = [w[[0, -1]], np.ones(2), y[[0, -1]], 1 / rates, np.zeros(2), np.zeros(2)]
-        self.pieces = np.insert(np.transpose(lines), [1], np.transpose(cubics), axis=0)
+        pieces = np.insert(np.transpose(lines), [1], np.transpose(cubics), axis=0)
+        self.pieces = np.ascontiguousarray(pieces)
 
     def __call__(self, u: Floats) -> Floats:
-        w = logistic(u).ravel()
-        origin, scale, a, b, c, d = self.pieces.take(self.knots.searchsorted(w, "right"), 0).T
-        s = (w - origin) * scale
-        return self.axis.value(a + s * (b + s * (c + s * d))).reshape(u.shape)
+        y = piecewise_cubic(self.knots, self.pieces, logistic(u).ravel())
+        return self.axis.value(y).reshape(u.shape)
 
 
 def _tangents(left: Floats, right: Floats, dw: Floats, dy: Floats) -> tuple[Floats, Floats]:

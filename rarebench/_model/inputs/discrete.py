@@ -8,10 +8,11 @@ from rarebench._model.inputs.formulas import tail_of
 # A table reaches this far from the median, and farther if mass is missing.
 _WIDEST, _FARTHEST = 1 << 17, 1 << 22
 _NEGLIGIBLE = -760.0
+_VALLEY = 0.01
 
 
 class Steps:
-    """Rising values with their log masses, and the log masses that lie below and above them."""
+    """Values with their log masses, and the log masses that lie below and above them."""
 
     def __init__(
         self, values: Floats, masses: Floats, below: float = -np.inf, above: float = -np.inf
@@ -20,11 +21,27 @@ class Steps:
 
         lower = np.logaddexp.accumulate(np.append(below, masses))
         upper = np.logaddexp.accumulate(np.append(above, masses[::-1]))[::-1]
-        self.values = values
+        self.values, self._masses = values, masses
         self.edges = np.copysign(ndtri_exp(np.minimum(lower, upper)), lower - upper)
 
     def __call__(self, u: Floats) -> Floats:
         return self.values[np.searchsorted(self.edges[1:-1], u)]
+
+    def outward(self) -> "Steps":
+        """The same law, with each value that is rare beside both its sides moved to the top tail.
+
+        Between likelier values it is a narrow window of the scores, which no method would seek.
+        """
+        masses = self._masses
+        sides = np.minimum(np.maximum.accumulate(masses), np.maximum.accumulate(masses[::-1])[::-1])
+        hidden = np.flatnonzero((masses < sides + np.log(_VALLEY)) & (masses > -np.inf))
+        if not len(hidden):
+            return self
+        order = list(np.delete(np.arange(len(masses)), hidden))
+        for k in hidden:
+            likelier = np.flatnonzero(masses[order] >= masses[k])
+            order.insert(likelier[-1] + 1, k)
+        return Steps(self.values[order], masses[order])
 
 
 class Lattice:

@@ -124,6 +124,16 @@ def law_of(inputs: Inputs) -> Law:
     return inputs if isinstance(inputs, Law) else GaussianCopula(inputs)
 
 
+def values_at(law: Law, u: Floats) -> Floats:
+    """The inputs at points of the estimators' standard normal space.
+
+    That is ``law.from_normal``, except that an independent input's rare values lie in a tail.
+    """
+    if isinstance(law, GaussianCopula) and law.correlation is None:
+        return transform_for(law.marginals, rising=False)(u)
+    return law.from_normal(u)
+
+
 def input_names(inputs: Inputs) -> tuple[str, ...]:
     """The names of a model's inputs, which are x0, x1, … unless it gives them."""
     law = law_of(inputs)

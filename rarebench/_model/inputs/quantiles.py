@@ -102,6 +102,13 @@ class Tabulated:
         _ = self._quantile
         return self._missing if self._missing > _NOTICED else 0.0
 
+    def steps(self, rising: bool) -> Steps | None:
+        """The table of a discrete law. Unless ``rising``, rare listed values go to the tail."""
+        table = self._quantile
+        if isinstance(table, Steps):
+            return table if rising else table.outward()
+        return table.steps if isinstance(table, Lattice) else None
+
     @functools.cached_property
     def _quantile(self) -> Function:
         lineage = {base.__name__ for base in type(self._law).__mro__}

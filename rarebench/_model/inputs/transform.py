@@ -1,92 +1,55 @@
-"""Choose, for each marginal, how normal scores become its values, and apply the choices."""
+"""Choose, for each marginal, how normal scores become its values."""
 
 import functools
 import math
 import warnings
 import weakref
-from collections.abc import Callable
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from rarebench._base.arrays import Floats
 from rarebench._base.errors import InputError, one_line
 from rarebench._model.inputs.formulas import FORMULAS, uniform_from_top
+from rarebench._model.inputs.groups import Column, Transform
 from rarebench._model.inputs.quantiles import KernelDensity, Tabulated, method
 
 _WANTED = (
     "inputs must be rb.Normal(d), rb.Uniform(d) or a list of frozen scipy.stats distributions "
     "and constants, such as [stats.norm(0, 1), 8.0]"
 )
-# Scores are mapped this many at a time, so that the intermediate arrays stay in cache.
-_BLOCK = 8192
 
 
-class _Column(NamedTuple):
-    """The value is loc + scale × quantile(score, *shapes)."""
-
-    quantile: Callable[..., Floats]
-    loc: float = 0.0
-    scale: float = 1.0
-    shapes: tuple[float, ...] = ()
+@functools.lru_cache(maxsize=256)
+def _cached(marginals: tuple[Any, ...], rising: bool) -> Transform:
+    if not marginals:
+        raise InputError(_WANTED)
+    return Transform([_column(marginal, j) for j, marginal in enumerate(marginals)], rising)
 
 
-class Transform:
-    """Maps rows of normal scores to values. Columns of one family are mapped together."""
-
-    def __init__(self, marginals: tuple[Any, ...]) -> None:
-        if not marginals:
-            raise InputError(_WANTED)
-        columns = [_column(marginal, j) for j, marginal in enumerate(marginals)]
-        families: dict[Callable[..., Floats], list[int]] = {}
-        for j, column in enumerate(columns):
-            families.setdefault(column.quantile, []).append(j)
-        self._groups = []
-        for quantile, members in families.items():
-            numbers = [(columns[j].loc, columns[j].scale, *columns[j].shapes) for j in members]
-            self._groups.append((quantile, np.array(members), np.transpose(numbers)[:, :, None]))
-
-    def __call__(self, u: Floats) -> Floats:
-        x = np.empty(u.shape)
-        with np.errstate(all="ignore"):
-            for quantile, members, (loc, scale, *shapes) in self._groups:
-                rows = max(_BLOCK // len(members), 32)
-                for start in range(0, len(u), rows):
-                    block = slice(start, start + rows)
-                    values = quantile(np.ascontiguousarray(u[block].T[members]), *shapes)
-                    values *= scale
-                    values += loc
-                    x[block].T[members] = values
-        return x
-
-
-_cached = functools.lru_cache(maxsize=256)(Transform)
-
-
-def transform_for(marginals: tuple[Any, ...]) -> Transform:
+def transform_for(marginals: tuple[Any, ...], rising: bool = True) -> Transform:
     """The transform of these marginals, built once."""
     try:
         hash(marginals)
     except TypeError:
         raise InputError(_WANTED) from None
-    return _cached(marginals)
+    return _cached(marginals, rising)
 
 
-def _column(marginal: Any, position: int) -> _Column:
+def _column(marginal: Any, position: int) -> Column:
     if isinstance(marginal, Real) and math.isfinite(marginal):
-        return _Column(np.zeros_like, float(marginal))
+        return Column(np.zeros_like, float(marginal))
     if hasattr(marginal, "dataset") and getattr(marginal, "d", None) == 1:
-        return _Column(_checked(marginal, (), position))
+        return Column(_checked(marginal, (), position))
     if not any(method(marginal, name) for name in ("ppf", "cdf")) or hasattr(marginal, "dim"):
         raise InputError(f"{_WANTED}; input {position} is a {type(marginal).__name__}")
     family: Any = getattr(marginal, "dist", None)
     numbers = _parameters(marginal) if hasattr(family, "numargs") else None
     if numbers is not None and (value := _constant(family.name, *numbers)) is not None:
-        return _Column(np.zeros_like, value)
+        return Column(np.zeros_like, value)
     _require_one_law(marginal, position)
     if numbers is None:
-        return _Column(_checked(marginal, (), position))
+        return Column(_checked(marginal, (), position))
     shapes, loc, scale = numbers
     if not (math.isfinite(loc) and math.isfinite(scale)):
         raise InputError(f"input {position} must have a finite loc and scale")
@@ -95,16 +58,16 @@ def _column(marginal: Any, position: int) -> _Column:
 
     name = str(family.name)
     if type(getattr(stats, name, None)) is not type(family):
-        return _Column(_checked(family, shapes, position), loc, scale)
+        return Column(_checked(family, shapes, position), loc, scale)
     if name == "uniform" and abs(loc + scale) < abs(loc):
-        return _Column(uniform_from_top, loc + scale, scale)
+        return Column(uniform_from_top, loc + scale, scale)
     if name == "vonmises":
         family = stats.vonmises_line
     if name in FORMULAS:
-        return _Column(FORMULAS[name], loc, scale, shapes)
+        return Column(FORMULAS[name], loc, scale, shapes)
     # A frozen distribution holds a copy of its family, with any options set on it.
     key = (name, shapes, getattr(family, "parameterization", None))
-    return _Column(_shared.setdefault(key, Tabulated(family, shapes, trusted=True)), loc, scale)
+    return Column(_shared.setdefault(key, Tabulated(family, shapes, trusted=True)), loc, scale)
 
 
 def _parameters(frozen: Any) -> tuple[tuple[float, ...], float, float] | None:
