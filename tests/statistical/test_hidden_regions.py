@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 import rarebench as rb
+from rarebench_builtin.estimators.annealing.spreads import SWEEP
 from rarebench_builtin.estimators.frame import holding, normal_space
-from rarebench_builtin.estimators.scaled_sigma.narrowing import SWEEP
 from rarebench_ext.errors import CapError
 from rarebench_ext.loops.metropolis import Metropolis
 from support.moments import assert_mean, ratios, replications
@@ -31,6 +31,12 @@ SHELL = rb.from_function(
 ONE_FLAW = rb.from_function(
     load_or_one_flaw, [stats.expon()] * 41, exact=stats.gamma.sf(80, 40) + np.exp(-14)
 )
+CROWDED = rb.from_function(
+    lambda x: np.square(x[:, 2:]).sum(axis=1) + 500 * (x[:, :2] > 3.5).all(axis=1),
+    rb.Normal(82),
+    160,
+    exact=stats.chi2.sf(160, 80) + TAIL(3.5) ** 2,
+)
 
 
 @pytest.mark.parametrize("proposal", SWEEP)
@@ -38,15 +44,17 @@ ONE_FLAW = rb.from_function(
 def test_each_move_keeps_the_widened_law_on_the_event(proposal, dim):
     model = rb.from_function(lambda x: x[:, 0], rb.Normal(dim), 1.5)
     space, stream = normal_space(rb.metered(model), np.random.default_rng(0))
-    points = 2.5 * stream.normal((40_000, dim))
+    spreads = np.linspace(2.5, 1.2, dim)
+    points = spreads * stream.normal((40_000, dim))
     points = points[points[:, 0] >= 1.5]
-    before, move = points.copy(), proposal(space)
-    move.spread, move.step = 2.5, 0.7
+    before, move = points.copy(), proposal(space, spreads)
+    move.step = 0.7
     Metropolis(move, stream).move(points, points[:, 0].copy(), 1.5, np.inf, 10)
     first = stats.truncnorm(0.6, np.inf, scale=2.5)
     assert (points != before).any(axis=1).mean() > 0.9
     assert_mean(points[:, 0], first.mean(), 0.01)
-    assert_mean(np.square(points).sum(axis=1), first.moment(2) + (dim - 1) * 2.5**2, 0.01)
+    squares = first.moment(2) + np.square(spreads[1:]).sum()
+    assert_mean(np.square(points).sum(axis=1), squares, 0.01)
 
 
 @pytest.mark.parametrize("model", ["mixed-units", "gross-error", "plateau", TWO_SIDED, SHELL])
@@ -55,6 +63,30 @@ def test_scaled_sigma_is_unbiased_and_knows_its_error(model):
     found = ratios(model, runs)
     assert_mean(found, 1.0, 0.06)
     assert 0.6 < found.std() / np.mean([run.rel_error for run in runs]) < 1.5
+
+
+def test_scaled_sigma_widens_the_inputs_of_a_mode_that_a_sum_crowds_out():
+    tuned = rb.load_estimator("scaled-sigma").tune(CROWDED, np.random.default_rng(0), 20_000)
+    assert np.flatnonzero(np.array(tuned.powers) > 1).tolist() == [0, 1]
+    assert_mean(ratios(CROWDED, replications(CROWDED, "scaled-sigma", 20, 20_000)), 1.0, 0.08)
+
+
+def test_scaled_sigma_keeps_one_spread_where_nothing_else_fails():
+    model = rb.from_function(lambda x: np.square(x[:, 2:]).sum(axis=1), rb.Normal(82), 160)
+    assert rb.load_estimator("scaled-sigma").tune(model, np.random.default_rng(0)).powers is None
+
+
+def test_a_rare_value_between_likely_ones_is_found():
+    law = stats.rv_discrete(values=([0, 1, 2, 3], [0.6, 1e-6, 0.4 - 1e-6 - 1e-9, 1e-9]))
+    model = rb.from_function(
+        lambda x: x[:, 1] + 3 * (x[:, 0] == 1) + 9 * (x[:, 0] == 3),
+        [law, stats.norm()],
+        5.5,
+        exact=TAIL(5.5) + 1e-6 * TAIL(2.5) + 1e-9,
+    )
+    assert_mean(ratios(model, replications(model, "scaled-sigma", 30, 30_000)), 1.0, 0.05)
+    scores = np.array([[0.0], [stats.norm.ppf(0.6 + 5e-7)], [5.0], [7.0]])
+    assert rb.GaussianCopula([law]).from_normal(scores).ravel().tolist() == [0, 1, 2, 3]
 
 
 def test_scaled_sigma_reads_nothing_but_the_event():
@@ -75,7 +107,7 @@ def test_scaled_sigma_tells_a_narrow_event_from_a_want_of_calls():
 
 @pytest.mark.parametrize("model", ["mixed-units", "levy-sum", ONE_FLAW])
 def test_cross_entropy_finds_what_the_score_hides(model):
-    assert_mean(ratios(model, replications(model, "cross-entropy", 12, 20_000)), 1.0, 0.01)
+    assert_mean(ratios(model, replications(model, "cross-entropy", 40, 20_000)), 1.0, 0.01)
 
 
 @pytest.mark.parametrize("name", ["scaled-sigma", "cross-entropy", "line-sampling"])

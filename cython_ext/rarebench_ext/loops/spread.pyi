@@ -1,9 +1,11 @@
+import numpy as np
+from numpy.typing import NDArray
+
 from rarebench_ext.engine.space import NormalSpace
 from rarebench_ext.loops.metropolis import Proposal
 
 class SpreadProposal(Proposal):
-    spread: float
-    def __init__(self, space: NormalSpace) -> None: ...
+    def __init__(self, space: NormalSpace, spreads: NDArray[np.float64]) -> None: ...
 
 class AllInputs(SpreadProposal): ...
 class FewInputs(SpreadProposal): ...

@@ -36,7 +36,8 @@ _MOST_ROUNDS = 12
 _AMPLE = 400_000
 # A search for other regions costs this share of the fit, and is repeated while it finds any.
 _SEARCH_SHARE = 0.25
-_LEAST_SEARCH = 30_000
+# It gets at least so many calls, unless that is more than so many runs.
+_LEAST_SEARCH, _SEARCH_RUNS = 30_000, 1.5
 _MOST_SEARCHES = 4
 
 
@@ -59,7 +60,8 @@ def fit_mixture(
         return _short(fit)
     # A stream of its own leaves the fit, and all that follows, alone if the search adds nothing.
     regions = Regions(model, rng.spawn(1)[0], components, fit, width)
-    calls = max(_SEARCH_SHARE * (rb.calls_made(model) - before), _LEAST_SEARCH)
+    least = min(_LEAST_SEARCH, _SEARCH_RUNS * (budget or math.inf))
+    calls = max(_SEARCH_SHARE * (rb.calls_made(model) - before), least)
     points = calls / regions.space.cost
     for _ in range(_MOST_SEARCHES):
         if regions.points_left < 3 * points:
@@ -82,7 +84,8 @@ def _fit(
     cost = rb.simulator(model).steps or 1
     if rb.calls_left(model) >= _AMPLE * cost:
         with contextlib.suppress(CapError), holding(model, 0.6 * rb.calls_left(model)):
-            return _surveyed_fit(model, rng, budget, components)
+            if found := _surveyed_fit(model, rng, budget, components):
+                return found
     points = min(0.7 * rb.calls_left(model) / cost, _AMPLE / 2)
     regions = find_regions(model, rng, points, components)
     return (
@@ -92,13 +95,12 @@ def _fit(
 
 def _surveyed_fit(
     model: rb.Model, rng: np.random.Generator, budget: float | None, components: int | None
-) -> tuple[Floats, float | None]:
+) -> tuple[Floats, float | None] | None:
     space, stream = normal_space(model, rng)
     dim = space.dim
-    plain = centred(dim)
     found = survey(model, rng, budget, move="pcn")
     if found.log_probability > math.log(0.1):
-        return plain, None
+        return centred(dim), None
     width = wide_spread(found.log_end, dim)
     fit = None
     if len(found.hits):
@@ -123,7 +125,7 @@ def _surveyed_fit(
         settled += power == 1 and kept > 0.05
         if settled == _ROUNDS:
             break
-    return (plain, None) if fit is None else (fit, width)
+    return None if fit is None else (fit, width)
 
 
 def _short(rows: Floats) -> Table:

@@ -27,7 +27,7 @@ from rarebench_builtin.estimators.sampling.mixtures import (
 )
 from rarebench_builtin.estimators.sampling.probes import axis_regions, mirror_image, often_fails
 from rarebench_builtin.estimators.sampling.trials import log_sum, mixture_hits
-from rarebench_builtin.estimators.scaled_sigma.pilot import find_route
+from rarebench_builtin.estimators.scaled_sigma.pilot import search_blindly
 from rarebench_builtin.parameter_types import Bools, Floats
 from rarebench_ext.errors import CapError
 from rarebench_ext.particles.weights import normalise
@@ -87,11 +87,9 @@ class Regions:
 
     def search(self, points: float) -> bool:
         """Add what scaled-sigma sampling finds within ``points``. Return whether that was new."""
-        route = find_route(self.space, self.stream, points, sweeps=2)
-        if route is None:
-            return False
-        self.searched = route.estimate
-        return self._take(route.estimate)
+        found = search_blindly(self.space, self.stream, points)
+        self.searched = found or self.searched
+        return found is not None and self._take(found)
 
     def probe(self, points: float) -> bool:
         """Try each axis, and the mirror image of each component. Return whether any was new."""

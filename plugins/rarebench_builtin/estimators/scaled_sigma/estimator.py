@@ -7,14 +7,13 @@ from typing import Annotated, Self
 import numpy as np
 
 import rarebench as rb
-from rarebench_builtin.estimators.frame import normal_space
-from rarebench_builtin.estimators.scaled_sigma.narrowing import SWEEP, scaled_sigma
+from rarebench_builtin.estimators.annealing.sampler import Schedule
+from rarebench_builtin.estimators.annealing.spreads import SWEEP, Spreads
+from rarebench_builtin.estimators.frame import normal_space, one_each
 from rarebench_builtin.estimators.scaled_sigma.pilot import find_route, unreached
 from rarebench_builtin.estimators.sequential import Short
 from rarebench_builtin.parameter_types import Count, Positive
 from rarebench_builtin.rounding import significant
-from rarebench_ext.engine.space import NormalSpace
-from rarebench_ext.random.stream import Stream
 
 _PILOT_POINTS = 1_000_000
 
@@ -37,6 +36,8 @@ class ScaledSigma(Short):
         moves: How many times each of the three is made at each spread.
         calls: Set, a run is its own pilot too, and makes at most this many calls in all.
         rel_error: With ``calls``, the error for which the run is sized.
+        powers: Each input's spread is s to its power. Unset, the pilot raises it above 1 for the
+            inputs of a mode that another would crowd out.
     """
 
     particles: Count | None = None
@@ -46,6 +47,7 @@ class ScaledSigma(Short):
     moves: Count = 3
     calls: Count | None = None
     rel_error: Positive | None = None
+    powers: Annotated[tuple[float, ...], rb.Between(0, 100)] | None = None
 
     family = "scaled sigma"
     supports = (rb.StaticModel, rb.HorizonModel, rb.HittingModel)
@@ -74,45 +76,43 @@ class ScaledSigma(Short):
     def _choose(self, model: rb.Model, rng: np.random.Generator, budget: float | None) -> Self:
         if isinstance(self.spreads, tuple) and self.share and self.steps:
             return self
-        space, stream = normal_space(model, rng)
-        return self._routed(space, stream, 0.7 * rb.calls_left(model) / space.cost)[0]
+        laws = self._laws(model, rng)
+        return self._routed(laws, 0.7 * rb.calls_left(model) / laws.space.cost)[0]
 
-    def _routed(self, space: NormalSpace, stream: Stream, points: float) -> tuple[Self, float]:
+    def _routed(self, laws: Spreads, points: float) -> tuple[Self, float]:
         """A copy with a pilot's choices, and the share of its first draws that will fail."""
         given = self.spreads if isinstance(self.spreads, tuple) else None
         first = self.spreads[0] if isinstance(self.spreads, tuple) else self.spreads
         points = min(points, _PILOT_POINTS)
-        route = find_route(space, stream, points, self.moves, first)
-        if route is None:
+        found = find_route(laws, points, self.moves, first)
+        if found is None:
             raise unreached(points)
-        # This share makes the first draws and the later stages equally dear for their variance.
-        share = significant(math.sqrt(route.rate / (len(SWEEP) * self.moves)), 2)
+        schedule = found.route.schedule
         ready = self._with(
-            spreads=given or route.spreads,
-            share=self.share or share,
-            steps=self.steps or route.steps,
+            spreads=given or tuple(significant(math.exp(heat), 4) for heat in schedule.heats),
+            share=self.share or schedule.share,
+            steps=self.steps or schedule.steps,
+            powers=self.powers if found.laws is laws else tuple(found.laws.powers.tolist()),
         )
-        return ready, route.rate
+        return ready, found.route.rate
 
     def _alone(self, model: rb.Model, rng: np.random.Generator, points: float) -> rb.Estimate:
-        space, stream = normal_space(model, rng)
-        ready, rate = self._routed(space, stream, 0.3 * points)
-        assert isinstance(ready.spreads, tuple)
-        share, stages = ready.share or 0.0, len(ready.spreads) - 1
-        moves = stages * len(SWEEP) * self.moves
-        most = (rb.calls_left(model) / space.cost - 2 * moves) / (1 + share * moves)
-        # Each stage adds about 2 / population to the relative variance, and a margin doubles that.
-        variance = 2 * (1 / rate + 2 * (stages + 1) / share)
-        draws = min(most, variance / self.rel_error**2) if self.rel_error else most
-        return ready._with(particles=max(int(draws), 1))._replicate(model, rng)
+        laws = self._laws(model, rng)
+        ready, rate = self._routed(laws, 0.3 * points)
+        draws = ready._schedule.draws(rate, rb.calls_left(model) / laws.space.cost, self.rel_error)
+        return ready._with(particles=draws)._replicate(model, rng)
 
     def _replicate(self, model: rb.Model, rng: np.random.Generator) -> rb.Estimate:
+        return self._schedule.run(self._laws(model, rng), self._n)
+
+    def _laws(self, model: rb.Model, rng: np.random.Generator) -> Spreads:
+        space, stream = normal_space(model, rng)
+        if self.powers is None:
+            return Spreads(space, stream)
+        return Spreads(space, stream, np.array(one_each("powers", self.powers, space.dim, "input")))
+
+    @property
+    def _schedule(self) -> Schedule:
         assert isinstance(self.spreads, tuple)
-        return scaled_sigma(
-            *normal_space(model, rng),
-            self.spreads,
-            self.steps or (),
-            draws=self._n,
-            population=max(round((self.share or 0) * self._n), 2),
-            sweeps=self.moves,
-        )
+        heats = tuple(map(math.log, self.spreads))
+        return Schedule(heats, self.share or 0.0, self.steps or (), self.moves)
