@@ -75,3 +75,8 @@ class Allowance:
             pass
         finally:
             self._deadline, self._most_calls = saved
+
+
+def rounded(calls: float) -> float:
+    """Rounded down to a power of √2, which keeps the machine's speed out of most choices."""
+    return 2 ** (math.floor(2 * math.log2(min(max(calls, 1.0), 1e18))) / 2) // 1

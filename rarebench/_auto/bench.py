@@ -24,6 +24,8 @@ _HANDS = 8
 # Workers keep their own time. One that is this late is ended.
 _GRACE = 0.5
 _REFRESH = 0.01
+# A job may take this part of the time that is left, since a pilot that is cut short is lost.
+_EAGER = 0.45
 
 
 class Bench:
@@ -53,11 +55,12 @@ class Bench:
         self._stage, self._shown = "starting", -math.inf
         self.mishaps: list[str] = []
         self._leader: Trial | None = None
+        self._run_seconds, self._run_calls = 0.0, 0
 
     @property
     def tolerance(self) -> float:
         """Two means that differ by less than this, in logarithms, agree."""
-        return 0.2 * self.target
+        return 0.4 * self.target
 
     @property
     def model(self) -> Model:
@@ -143,7 +146,11 @@ class Bench:
 
     def run_each(self, orders: Sequence[tuple[Trial, int]]) -> None:
         """Add so many runs to each trial. Raise Spent afterwards if a limit cut any short."""
-        done = dict(self._results(self._jobs(orders)))
+        done = {}
+        for index, each in self._results(self._jobs(orders)):
+            done[index] = each
+            self._run_seconds += sum(run.cpu_seconds for run in each.runs)
+            self._run_calls += sum(run.calls for run in each.runs)
         for index, (trial, _) in enumerate(orders):
             trial.record(done[index])
         if any(each.cut for each in done.values()):
@@ -165,7 +172,8 @@ class Bench:
                 f"{self._name} {trial.purpose} {entrant.identity} {trial.budget:g}",
                 range(first, trial.started),
                 calls,
-                min(allowance.seconds_left, 2.5 * self.seconds_left / waiting),
+                min(allowance.seconds_left, max(2.5 / waiting, _EAGER) * self.seconds_left),
+                max(self.pace, self._run_seconds / max(self._run_calls, 1)),
             )
 
     def _results(self, jobs: Iterable[Job]) -> Iterator[tuple[int, Done]]:

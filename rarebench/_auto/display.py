@@ -67,7 +67,7 @@ def _facts(answer: Answer) -> Iterator[tuple[str, str]]:
         yield "mean time", f"{digits.number(answer.mean_time, 3)} ({' to '.join(ends)})"
     yield "verdict", f"{answer.verdict}: {answer.note}"
     cost = f"{digits.count(answer.calls)} calls and {digits.duration(answer.cpu_seconds)}"
-    yield "cost", f"{cost}, with the pilots and the check"
+    yield "cost", f"{cost} in all"
     if answer.estimator:
         yield "method", _short(answer.estimator)
     if answer.guide:

@@ -26,7 +26,7 @@ from rarebench._registry.guides import save_guide
 
 BLANK = dict.fromkeys(("probability", "low", "high", "rel_error", "estimator"))
 # No answer claims an error below this part of the target.
-_FINEST = 0.1
+_FINEST = 0.25
 # Refining the design points may add this share to the calls, and no more than so many.
 _REFINING, _MOST_REFINING = 0.02, 2000
 

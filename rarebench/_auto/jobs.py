@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rarebench._auto.allowance import Allowance, Spent
+from rarebench._auto.allowance import Allowance, Spent, rounded
 from rarebench._base.errors import LimitError, ModelError, one_line
 from rarebench._base.posix import cpu_seconds
 from rarebench._estimator.estimate import Estimate
@@ -20,8 +20,8 @@ from rarebench._model.kinds import Model
 from rarebench._model.limits import Limits
 from rarebench._model.metered import metered, simulator
 
-# A pilot is told that it may cost this many runs.
-_RUNS_A_PILOT = 100
+# A pilot is told that it may cost this many runs, or down to so few if time is short.
+_RUNS_A_PILOT, _LEAST_RUNS_A_PILOT = 100, 10
 # The first runs keep their failing points, from which the causes are read.
 _RUNS_WITH_FAILURES = 8
 
@@ -38,7 +38,10 @@ class Desk(NamedTuple):
 
 
 class Job(NamedTuple):
-    """Runs of an estimator of the desk. Unless it is ``tuned``, a pilot for ``budget`` is first."""
+    """Runs of an estimator of the desk. Unless it is ``tuned``, a pilot for ``budget`` is first.
+
+    It may take ``calls`` and ``seconds``. ``pace`` is the seconds of one call in the runs so far.
+    """
 
     estimator: int
     guide: int | None
@@ -48,6 +51,7 @@ class Job(NamedTuple):
     runs: range
     calls: float
     seconds: float
+    pace: float
 
 
 @dataclass
@@ -105,7 +109,8 @@ def _carry_out(desk: Desk, job: Job, allowance: Allowance, done: Done) -> None:
     model = desk.model if job.guide is None else with_guide(desk.model, desk.guides[job.guide])
     if done.tuned is None:
         estimator, rng = desk.estimators[job.estimator], generator(desk.seed, job.identity, None)
-        most = min(_RUNS_A_PILOT * job.budget, 0.7 * job.calls)
+        in_time = max(rounded(0.6 * job.seconds / job.pace), _LEAST_RUNS_A_PILOT * job.budget)
+        most = min(_RUNS_A_PILOT * job.budget, 0.7 * job.calls, in_time)
         pilot = allowance.spend(lambda _: tune(model, estimator, rng, job.budget, most))
         done.tuned = pilot.estimator
     start, before = time.monotonic(), allowance.calls

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Protocol
 
 from rarebench._auto import race
 from rarebench._auto.bench import Bench
@@ -20,7 +21,20 @@ _CHECK_AIM = 0.1
 _PLENTY = 20
 
 
-class Measurer:
+class Measurer(Protocol):
+    """A way to turn a method's place in the queue into a measurement."""
+
+    def measure(self, racer: Trial, purpose: str, part: float) -> Trial:
+        """Enough of the racer's method to check another, in this part of the limits."""
+
+    def finish(self, trial: Trial, part: float) -> None:
+        """Add what an answer needs."""
+
+    def sharpen(self, trial: Trial) -> None:
+        """Make the trial more precise, if it can be."""
+
+
+class Averager:
     """Averages runs. Their size is settled first, on runs that never count.
 
     So no batch is kept or dropped for what it shows. That would favour the batches which lack
@@ -31,7 +45,6 @@ class Measurer:
         self._bench = bench
 
     def measure(self, racer: Trial, purpose: str, part: float) -> Trial:
-        """Enough fresh runs of the racer's method to check another, in this part of the limits."""
         bench, trial = self._bench, racer.afresh(purpose, racer.budget)
         with bench.allowance.share(part):
             bench.tell(f"running {racer.name}")
@@ -51,7 +64,6 @@ class Measurer:
         return trial
 
     def finish(self, trial: Trial, part: float) -> None:
-        """Add the runs that an answer needs."""
         with self._bench.allowance.share(part):
             self._bench.tell(f"running {trial.name}", trial)
             # Runs that vary much are skewed, and few of them are more often low than high.
@@ -59,7 +71,6 @@ class Measurer:
             self._extend(trial, runs, self._bench.target)
 
     def sharpen(self, trial: Trial) -> None:
-        """Double the runs."""
         with self._bench.allowance.share(0.6):
             self._bench.run(trial, len(trial.runs))
 
@@ -91,14 +102,18 @@ class Measurer:
 
 def _steady_budget(racer: Trial, largest: float) -> float:
     needed = racer.calls_a_run * (min(racer.spread, 4 * _STEADY) / _STEADY) ** 2
-    if racer.doubt and len(racer.runs) >= _CHECK_RUNS:
+    # One that has been measured before, and is back, has failed at its size.
+    if len(racer.runs) >= _CHECK_RUNS:
         needed = max(needed, 4 * racer.budget)
     # Rounding down to a power of two keeps the machine's speed out of most choices.
     return float(2 ** math.floor(math.log2(max(min(needed, largest), 1.0))))
 
 
-class Thrifty(Measurer):
+class Thrifty:
     """Makes one run, which stops by itself at the target, with the calls that are left."""
+
+    def __init__(self, bench: Bench) -> None:
+        self._bench = bench
 
     def offers(self, methods: Sequence[Loaded]) -> list[Trial]:
         """The methods for costly models: the most thorough that fits first."""

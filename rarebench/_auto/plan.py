@@ -1,10 +1,10 @@
 """Time the model on a few calls, and choose what the limits can pay for."""
 
 import functools
-import math
 import time
 from typing import Any, NamedTuple
 
+from rarebench._auto.allowance import rounded
 from rarebench._auto.bench import Bench
 from rarebench._model.kinds import StaticModel
 
@@ -68,8 +68,3 @@ def make_plan(pace: float, timed: int, seconds: float | None, calls: float, work
     return Plan(
         pace, timed, allowed if seconds is None else min(allowed, in_time * workers), costly
     )
-
-
-def rounded(calls: float) -> float:
-    """Rounded down to a power of √2, which keeps the machine's speed out of most choices."""
-    return 2 ** (math.floor(2 * math.log2(min(max(calls, 1.0), 1e18))) / 2) // 1

@@ -126,7 +126,9 @@ def _ranked(trials: list[Trial], tolerance: float) -> list[Trial]:
     """Least work first. Estimators fail by missing mass, so those that are outdone come last."""
 
     def key(trial: Trial) -> tuple[bool, bool, bool, float]:
-        outdone = any(trial.falls_short_of(other, tolerance) for other in trials)
+        # A smaller gap may be the luck of a few runs. If it is real, the measurements show it.
+        higher = [other for other in trials if other.log_mean > trial.log_mean + math.log(1.8)]
+        outdone = any(trial.falls_short_of(other, tolerance) for other in higher)
         missed = bool(trial.runs) and not trial.sample.hits
         return bool(trial.fault), missed, outdone, trial.work
 

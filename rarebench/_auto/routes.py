@@ -4,10 +4,11 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from rarebench._auto.allowance import rounded
 from rarebench._auto.bench import Bench
 from rarebench._auto.entrants import Fitted, racers, unavoidable
-from rarebench._auto.measure import Measurer, Thrifty
-from rarebench._auto.plan import USUAL_SECONDS, Plan, rounded
+from rarebench._auto.measure import Averager, Thrifty
+from rarebench._auto.plan import USUAL_SECONDS, Plan
 from rarebench._auto.race import first_budget, fit_guides, race
 from rarebench._auto.settle import Evidence, settle
 from rarebench._auto.verdict import Finding, conclude
@@ -55,7 +56,7 @@ def full_route(
     evidence = Evidence(bench, [], unavoidable(bench.model, field.limits))
     with bench.seated([e.under(guide) for e in entrants for guide in guides], workers, scheduler):
         evidence.waiting = race(bench, entrants, guides, budget, evidence.unavoidable)
-        settle(evidence, Measurer(bench))
+        settle(evidence, Averager(bench))
     return conclude(evidence, cramped=cramped)
 
 

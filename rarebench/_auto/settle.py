@@ -86,6 +86,11 @@ class Evidence:
         )
         return abs(one.log_mean - other.log_mean) <= max(reach, self.bench.tolerance)
 
+    def reads_low(self, trial: Trial) -> bool:
+        """Whether it found less than the answer, and too little to agree."""
+        best = self.best
+        return best is not None and trial.log_mean < best.log_mean and not self.agree(trial, best)
+
     def backer(self, trial: Trial) -> Trial | None:
         agreeing = (check for check in self.checks(trial) if self.agree(trial, check))
         return max(agreeing, key=_steers, default=None)
@@ -107,7 +112,7 @@ class Evidence:
             return None if _steers(backer) else next(filter(_steers, ready), None)
         # Unsteady runs read low when they are too small. Steady ones that do are misled, and are
         # heard only if no other has contradicted the answer.
-        misled = [t for t in lower if t.spread <= USABLE / 2]
+        misled = [t for t in lower if t.spread <= USABLE / 2 and t not in self.measured]
         if self.checks(best):
             checkers = [t for t in checkers if t not in misled]
         return min(
@@ -135,8 +140,8 @@ def settle(evidence: Evidence, measurer: Measurer) -> None:
         trial = measurer.measure(racer, f"measurement {count}", _PARTS[bool(evidence.best)])
         evidence.measured.append(trial)
         _compare(evidence, measurer)
-        if trial.doubt and racer not in evidence.measured:
-            # It gets one more try, with larger runs.
+        if racer not in evidence.measured and (trial.doubt or evidence.reads_low(trial)):
+            # It gets one more try, with a new pilot and larger runs.
             ahead = sum(other.work <= trial.work for other in evidence.waiting)
             evidence.waiting.insert(ahead, trial)
     if (best := evidence.best) and best.rel_error > evidence.bench.target:

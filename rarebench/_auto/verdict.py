@@ -54,7 +54,9 @@ def _judge(evidence: Evidence, best: Trial, cramped: bool) -> tuple[Verdict, lis
     if other := other or (checks[0] if checks and not backer else None):
         return "unreliable", [f"the methods disagree: {other.name} {_saw(other, best)}"]
     if backer:
-        notes = [f"{backer.name} agrees: it {_saw(backer, best)}"]
+        twin = backer.entrant.estimator is best.entrant.estimator and not backer.entrant.fitted
+        name = backer.name + " under the model's own guide" * twin
+        notes = [f"{name} agrees: it {_saw(backer, best)}"]
         if searcher := evidence.searched_in_vain(best):
             notes.append(
                 f"{searcher.name}, which does not share their blind spot, met no other region"
