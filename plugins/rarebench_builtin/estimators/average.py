@@ -9,6 +9,7 @@ import numpy as np
 import rarebench as rb
 from rarebench_builtin.parameter_types import Floats, Ints
 from rarebench_ext.particles.weights import normalise
+from rarebench_ext.vector import simd
 
 
 def batches(total: int, size: int) -> Iterator[int]:
@@ -50,6 +51,12 @@ class Average:
             rel_error=math.sqrt(excess / max(trials - 1, 1)) if excess > 1e-12 else 0.0,
             diagnostics=diagnostics,
         )
+
+
+def log_sum(terms: Floats) -> Floats:
+    """ln Σ exp over the rows of ``terms``."""
+    top: Floats = terms.max(axis=0)
+    return top if len(terms) == 1 else top + simd.log(simd.exp(terms - top).sum(axis=0))
 
 
 def log_totals(owners: Ints, log_weights: Floats) -> Floats:

@@ -99,7 +99,7 @@ class Transform:
         families: dict[Quantile, dict[int, Column]] = {}
         for place, column in enumerate(self._columns):
             families.setdefault(column.quantile, {})[place] = column
-        tables = {
+        tables: dict[Quantile, Steps] = {
             law: table
             for law in families
             if isinstance(law, Tabulated) and (table := law.steps(self._rising))

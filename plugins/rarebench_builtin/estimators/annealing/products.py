@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rarebench_builtin.estimators.annealing.sampler import Laws
-from rarebench_builtin.estimators.sampling.trials import log_sum
+from rarebench_builtin.estimators.average import log_sum
 from rarebench_builtin.parameter_types import Floats
 from rarebench_ext.engine.space import NormalSpace
 from rarebench_ext.loops.histograms import CENTRES, PLAIN, Histograms, totals

@@ -3,10 +3,10 @@
 import numpy as np
 
 import rarebench as rb
+from rarebench_builtin.estimators.average import log_sum
 from rarebench_builtin.estimators.kriging.process import Process
 from rarebench_builtin.estimators.sampling.mixtures import as_mixture, centred
 from rarebench_builtin.estimators.sampling.regions import find_regions
-from rarebench_builtin.estimators.sampling.trials import log_sum
 from rarebench_builtin.parameter_types import Floats
 from rarebench_ext.random.stream import Stream
 from rarebench_ext.vector import simd

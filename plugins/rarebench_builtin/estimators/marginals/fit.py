@@ -55,3 +55,14 @@ def _with_tails(counts: Floats) -> Floats:
             expected = side[k - 1] * plain[k] / plain[k - 1]
             side[k] = np.maximum(side[k], expected / (1 + expected))
     return np.asarray(counts / counts.sum())
+
+
+def with_edges(tilts: Floats) -> Floats:
+    """Raise each bin that is partly tilted towards its steeper neighbour.
+
+    The event may begin inside such a bin. Its failing points would then be drawn less often than
+    those of the next, and moves would seldom make up for that.
+    """
+    padded = np.pad(tilts, ((0, 0), (1, 1)), mode="edge")
+    steeper = np.maximum(padded[:, :-2], padded[:, 2:])
+    return np.maximum(tilts, np.minimum(steeper, np.round(3 * tilts, 2)))

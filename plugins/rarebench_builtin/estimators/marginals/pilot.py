@@ -18,7 +18,7 @@ from rarebench_builtin.estimators.annealing.products import Tilted, log_weights
 from rarebench_builtin.estimators.annealing.sampler import Start
 from rarebench_builtin.estimators.annealing.spreads import Spreads
 from rarebench_builtin.estimators.frame import holding, normal_space
-from rarebench_builtin.estimators.marginals.fit import bin_chances, bin_counts
+from rarebench_builtin.estimators.marginals.fit import bin_chances, bin_counts, with_edges
 from rarebench_builtin.estimators.sampling.mixtures import effective_size, usable
 from rarebench_builtin.estimators.scaled_sigma.pilot import search_blindly
 from rarebench_builtin.parameter_types import Floats
@@ -67,7 +67,8 @@ def fit_marginals(model: rb.Model, rng: np.random.Generator) -> tuple[list[Tilte
     space, stream = normal_space(model, rng)
     plain = Tilted(space, stream, np.zeros((space.dim, len(PLAIN))))
     points = int(min(_POINTS, rb.calls_left(model) / 10))
-    seeds, parts = _climb(model, rng, points), []
+    seeds = _climb(model, rng, points)
+    parts: list[Tilted] = []
     for _ in range(_SEARCHES):
         if any(seed.log_mass > math.log(_COMMON) for seed in seeds):
             return [plain], None
@@ -78,7 +79,7 @@ def fit_marginals(model: rb.Model, rng: np.random.Generator) -> tuple[list[Tilte
             seeds.append(_Sample.of(found))
         if not _uncovered(seeds, parts):
             return parts or [plain], None
-    joint = _tilted(plain, _joint_chances(seeds))
+    joint = Tilted(space, stream, with_edges(_tilted(plain, _joint_chances(seeds)).tilts))
     points = int(min(points, 0.8 * rb.calls_left(model)))
     start = first_hits(joint, _HEATS, 0.3 * points)
     if not len(start.hits):
@@ -145,4 +146,4 @@ def _joint_chances(seeds: list[_Sample]) -> Floats:
 
 
 def _tilted(plain: Tilted, chances: Floats) -> Tilted:
-    return Tilted(plain.space, plain.stream, np.round(np.log(chances / PLAIN), 2) + 0.0)
+    return Tilted(plain.space, plain.stream, np.asarray(np.log(chances / PLAIN).round(2) + 0.0))

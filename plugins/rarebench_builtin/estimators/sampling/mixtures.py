@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from rarebench_builtin.estimators.sampling.trials import log_sum
+from rarebench_builtin.estimators.average import log_sum
 from rarebench_builtin.parameter_types import Floats, Table
 from rarebench_ext.loops.mixture import Mixture
 from rarebench_ext.particles.resampling import systematic

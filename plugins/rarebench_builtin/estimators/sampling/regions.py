@@ -12,7 +12,7 @@ import numpy as np
 
 import rarebench as rb
 from rarebench_builtin.estimators.adaptive.subset import Subset
-from rarebench_builtin.estimators.average import Average
+from rarebench_builtin.estimators.average import Average, log_sum
 from rarebench_builtin.estimators.frame import holding, normal_space
 from rarebench_builtin.estimators.sampling.mixtures import (
     as_mixture,
@@ -26,7 +26,7 @@ from rarebench_builtin.estimators.sampling.mixtures import (
     wide_spread,
 )
 from rarebench_builtin.estimators.sampling.probes import axis_regions, mirror_image, often_fails
-from rarebench_builtin.estimators.sampling.trials import log_sum, mixture_hits
+from rarebench_builtin.estimators.sampling.trials import mixture_hits
 from rarebench_builtin.estimators.scaled_sigma.pilot import search_blindly
 from rarebench_builtin.parameter_types import Bools, Floats
 from rarebench_ext.errors import CapError

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 import rarebench as rb
-from rarebench_builtin.estimators.average import Average, batch_size, batches
+from rarebench_builtin.estimators.average import Average, batch_size, batches, log_sum
 from rarebench_builtin.estimators.failures import Failures
 from rarebench_builtin.parameter_types import Floats, Numbers, Table
 from rarebench_ext.engine.simulator import Simulator
@@ -13,7 +13,6 @@ from rarebench_ext.engine.space import NormalSpace
 from rarebench_ext.loops.crossing import Crossing
 from rarebench_ext.loops.mixture import Mixture
 from rarebench_ext.random.stream import Stream
-from rarebench_ext.vector import simd
 
 _PATHS_A_BATCH = 1 << 16
 
@@ -77,12 +76,6 @@ def mixture_hits(
     hits = points.compress(space.scores(points) >= space.simulator.threshold, axis=0)
     hits = np.ascontiguousarray(hits[:, : space.dim])
     return hits, -log_sum(mixture.log_terms(hits))
-
-
-def log_sum(terms: Floats) -> Floats:
-    """ln Σ exp over the rows of ``terms``."""
-    top: Floats = terms.max(axis=0)
-    return top if len(terms) == 1 else top + simd.log(simd.exp(terms - top).sum(axis=0))
 
 
 def mixture_trials(space: NormalSpace, mixture: Mixture, n: int, stream: Stream) -> rb.Estimate:
