@@ -93,7 +93,9 @@ def _kernel(system: System, events: list[Event], question: Question) -> Bytecode
     killed = terms.any_of((terms.negation(question.stay), way.lost))
     events, stuck = _without_idling(events, system.discrete)
     events = events or [Event(terms.ZERO, {}, terms.FALSE)]
-    flag = terms.total((terms.affine(faults.bad_weights(system), 2, 0), stuck))
+    overflows = faults.overflow(events)
+    at_fault = terms.any_of((faults.bad_weights(system), overflows))
+    flag = terms.total((terms.affine(at_fault, 2, 0), stuck))
     assembler = Assembler()
     programs = (
         assembler.program([event.weight for event in events], flag),
@@ -102,7 +104,7 @@ def _kernel(system: System, events: list[Event], question: Question) -> Bytecode
     )
     columns = [variable.term for variable in system.variables]
     assignments = assembler.assignments([event.values for event in events], columns)
-    fail = functools.partial(_fail, system)
+    fail = functools.partial(_fail, system, overflows)
     return BytecodeKernel(len(columns), assembler.code(), *programs, *assignments, fail)
 
 
@@ -118,5 +120,6 @@ def _without_idling(events: list[Event], discrete: bool) -> tuple[list[Event], T
     return events, terms.within(terms.total(event.weight for event in moving), -math.inf, 0)
 
 
-def _fail(system: System, state: Sequence[float]) -> NoReturn:
-    raise rb.ModelError(faults.explain(system, state) or f"{state} is not a state of this model")
+def _fail(system: System, overflows: Term, state: Sequence[float]) -> NoReturn:
+    problem = faults.explain(system, overflows, state)
+    raise rb.ModelError(problem or f"{state} is not a state of this model")

@@ -242,6 +242,7 @@ def test_errors_in_a_query(query, message):
     [
         ("ctmc", "(x'=x+5)", "sets x to 6, outside its range [-1..5]"),
         ("ctmc", "(x'=pow(2, -x))", "sets x to 0.5, outside its range [-1..5]"),
+        ("ctmc", "(x'=pow(2, -1))", "sets x to 0.5, outside its range [-1..5]"),
         ("ctmc", "x-2 : (x'=0)", "has the rate -1"),
         ("ctmc", "1/(x-1) : (x'=0)", "has the rate inf"),
         ("dtmc", "0.5 : (x'=0) + x/4 : true", "has probabilities that sum to 0.75, not to 1"),
@@ -257,6 +258,19 @@ def test_a_fault_names_the_command_and_the_state(kind, update, problem):
         "m.prism, line 2, column 1: in the state (x=1, b=false), "
         f"a command of m {problem}: `[] x=1 -> {update};`"
     )
+
+
+def test_rates_whose_product_overflows_are_an_error():
+    text = """ctmc module m x : [0..1]; [go] x=0 -> 1e200 : (x'=1); endmodule
+    module n = m [x=y] endmodule"""
+    with pytest.raises(rb.ModelError, match=r"state \(x=0, y=0\), the rates multiply or add"):
+        successors(text)
+
+
+def test_an_update_to_no_number_does_not_spoil_the_score():
+    text = "ctmc module m x : [0..1]; b : bool; [] b -> (x'=mod(1, 0)); [] !b -> (x'=1); endmodule"
+    kernel = chain(text, "P=? [ F x=1 ]").kernel
+    assert evaluate(kernel, "score", np.array([[0.0, 0.0], [1.0, 0.0]])).tolist() == [-1, 0]
 
 
 def test_long_and_deep_formulas_load():

@@ -105,7 +105,10 @@ class _Atoms:
         for command, active in events.activity(system):
             for update in command.updates:
                 for column, value in update.values.items():
-                    self.updates[column].append((active, value))
+                    own = system.variables[column].term
+                    # A value that is never in range leads to an error, and to no state.
+                    if terms.within(value, own.low, own.high) is not terms.FALSE:
+                        self.updates[column].append((active, value))
         self.graph = functools.cache(self._graph)
 
     def entry(self, atom: Term) -> Term | None:

@@ -12,6 +12,7 @@ from rarebench_prism.machine.terms import Op, Term
 # PRISM's own tolerance for probabilities that are written as rounded decimals.
 _ROUNDING = 1e-5
 _SHOWN = 60
+_LARGEST = sys.float_info.max
 
 
 class _Check(NamedTuple):
@@ -37,9 +38,15 @@ def bad_weights(system: System) -> Term:
     )
 
 
-def explain(system: System, state: Sequence[float]) -> str | None:
+def overflow(composed: Sequence[events.Event]) -> Term:
+    """Whether weights that are each sound have a product or a sum that is too large to hold."""
+    total = terms.total(event.weight for event in composed)
+    return terms.negation(terms.within(total, -_LARGEST, _LARGEST))
+
+
+def explain(system: System, overflows: Term, state: Sequence[float]) -> str | None:
     """What is wrong in a state, with the command. None if nothing is."""
-    facts = system.at(state)
+    facts, where = system.at(state), f"in the state {_state(system.variables, state)}"
     for command, active in events.activity(system):
         if reasoning.substitute(command.guard, facts) is not terms.TRUE:
             continue
@@ -47,15 +54,16 @@ def explain(system: System, state: Sequence[float]) -> str | None:
         for check in checks:
             if reasoning.substitute(check.fails, facts) is terms.TRUE:
                 problem = check.message.format(f"{reasoning.substitute(check.value, facts).p:.10g}")
-                where = f"in the state {_state(system.variables, state)}"
                 return command.place.describe(f"{where}, a command of {command.module} {problem}")
+    if reasoning.substitute(overflows, facts) is terms.TRUE:
+        return f"{where}, the rates multiply or add to more than {_LARGEST:.2g}; use smaller ones"
     return None
 
 
 def _weight_checks(command: Command, active: Term, system: System) -> Iterator[_Check]:
     noun = "probability" if system.discrete else "rate"
     for weight, _ in command.updates:
-        sound = terms.within(weight, 0, sys.float_info.max)
+        sound = terms.within(weight, 0, _LARGEST)
         yield _Check(active, sound, weight, f"has the {noun} {{}}")
     if system.discrete:
         total = terms.total(update.weight for update in command.updates)

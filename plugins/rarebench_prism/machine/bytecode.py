@@ -66,7 +66,8 @@ class Assembler:
     def _value(self, value: Term) -> tuple[int, Program, float, float]:
         """A value as scale × x[source] + shift, which most are, or else as a program."""
         base, scale, shift = terms.linear(value)
-        if value.constant:
+        # Only the result of a program is tested for being whole.
+        if value.constant and value.whole:
             return 0, (0, 0, 0), 0, value.p
         if base.op is Op.VARIABLE:
             return int(base.p), (0, 0, 0), scale, shift
