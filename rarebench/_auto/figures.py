@@ -27,6 +27,8 @@ from rarebench._registry.guides import save_guide
 BLANK = dict.fromkeys(("probability", "low", "high", "rel_error", "estimator"))
 # No answer claims an error below this part of the target.
 _FINEST = 0.25
+# Grouping failing points cannot be stopped. It gets so many numbers for each second that is left.
+_GROUPED = 1e6
 # Refining the design points may add this share to the calls, and no more than so many.
 _REFINING, _MOST_REFINING = 0.02, 2000
 
@@ -116,9 +118,11 @@ def _causes(bench: Bench, trials: list[Trial], log_p: float) -> dict[str, Any]:
         return {}
     points = np.concatenate([points for points, _ in runs])
     weights = np.concatenate([logs - np.logaddexp.reduce(logs) for _, logs in runs])
+    stride = 1 + int(points.size / _GROUPED / max(bench.allowance.seconds_left, 1.0))
+    failures = points[::stride], weights[::stride]
     causes = _with_what_is_left(
         bench,
-        lambda calls: explain(bench.model, (points, weights), log_p, int(calls)),
+        lambda calls: explain(bench.model, failures, log_p, int(calls)),
         min(_REFINING * bench.allowance.calls, _MOST_REFINING),
     )
     return {"design_points": causes.design_points, "influence": causes.influence}
