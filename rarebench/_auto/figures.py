@@ -72,9 +72,9 @@ def _claimed(
     trial: Trial, agreeing: Sequence[Trial], target: float
 ) -> tuple[float, tuple[float, float]]:
     """The error, and an interval that also holds that of all the agreeing methods together."""
-    if not 0 < trial.rel_error < math.inf:
+    if not trial.rel_error < math.inf:
         return trial.rel_error, trial.log_interval
-    # A small enough region escapes every run and check.
+    # A small enough region escapes every run and check, even if all the runs are equal.
     least = _FINEST * target
     ends = [*trial.log_interval, trial.log_mean - Z95 * least, trial.log_mean + Z95 * least]
     if agreeing:

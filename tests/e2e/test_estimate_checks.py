@@ -66,8 +66,9 @@ def test_a_winner_that_is_15_percent_low_is_never_ok(seed):
     assert answer.probability > 0.9 * P
 
 
-def test_an_answer_claims_no_less_than_a_quarter_of_the_target():
-    answer = answer_of(Noisy(0.995, 1e-4), Other(word="spread"))
+@pytest.mark.parametrize("sigma", [1e-4, 0])
+def test_an_answer_claims_no_less_than_a_quarter_of_the_target(sigma):
+    answer = answer_of(Noisy(0.995, sigma), Other(word="spread"))
     assert answer.rel_error == pytest.approx(0.0125)
     assert answer.low < P < answer.high
 
