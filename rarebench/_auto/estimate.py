@@ -85,7 +85,7 @@ def estimate(
         debug: Let an error in the model propagate, instead of returning ``failed``.
         guides: The guides to race, instead of all that are installed.
         workers: Processes for the points of a costly model, or for the runs of a cheap one.
-        scheduler: A Dask cluster, or its address, to use instead.
+        scheduler: A Dask client, or the address of a scheduler, to use instead.
         out: A folder for the answer and for a journal of the points, from which to resume.
     """
     target = coerce("rel_error", rel_error, Annotated[float, Between(0, 1, strict=True)])
