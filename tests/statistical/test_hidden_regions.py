@@ -89,6 +89,26 @@ def test_a_rare_value_between_likely_ones_is_found():
     assert rb.GaussianCopula([law]).from_normal(scores).ravel().tolist() == [0, 1, 2, 3]
 
 
+@pytest.mark.parametrize(("rare", "side"), [(2e-5, 1e-3), (0.015, 0.3)])
+def test_a_value_that_is_tens_of_times_rarer_than_its_sides_lies_in_the_tail(rare, side):
+    law = stats.rv_discrete(values=([0, 1, 2], [1 - rare - side, rare, side]))
+    view = rb.as_static(rb.from_function(lambda x: x[:, 0], [law], 2))
+    edge = stats.norm.isf(rare)
+    assert view.score(np.array([[0.0], [edge - 0.01], [edge + 0.01], [8.0]])).tolist() == [
+        0,
+        2,
+        1,
+        1,
+    ]
+
+
+def test_a_histogram_that_is_heaped_on_round_numbers_keeps_its_order():
+    counts = np.where(np.arange(31) % 5, 2, 50)
+    law = stats.rv_discrete(values=(np.arange(31), counts / counts.sum()))
+    view = rb.as_static(rb.from_function(lambda x: x[:, 0], [law], 30))
+    assert (np.diff(view.score(np.linspace(-4, 4, 4000)[:, None])) >= 0).all()
+
+
 def test_scaled_sigma_reads_nothing_but_the_event():
     smooth = rb.from_function(lambda x: x @ DIRECTION, rb.Normal(3), 4)
     passes = rb.from_function(lambda x: x @ DIRECTION >= 4, rb.Normal(3), 1)

@@ -8,7 +8,7 @@ from rarebench._model.inputs.formulas import tail_of
 # A table reaches this far from the median, and farther if mass is missing.
 _WIDEST, _FARTHEST = 1 << 17, 1 << 22
 _NEGLIGIBLE = -760.0
-_VALLEY = 0.01
+_VALLEY = 0.1
 
 
 class Steps:
@@ -34,7 +34,10 @@ class Steps:
         """
         masses = self._masses
         sides = np.minimum(np.maximum.accumulate(masses), np.maximum.accumulate(masses[::-1])[::-1])
-        hidden = np.flatnonzero((masses < sides + np.log(_VALLEY)) & (masses > -np.inf))
+        depths = np.where(masses > -np.inf, np.exp(masses - np.fmax(sides, -1e300)), 1.0)
+        # Many shallow dips are those of a histogram, whose order is worth more.
+        dips = np.clip((depths < _VALLEY).sum(), 1, 10)
+        hidden = np.flatnonzero(depths < _VALLEY / dips)
         if not len(hidden):
             return self
         order = list(np.delete(np.arange(len(masses)), hidden))
