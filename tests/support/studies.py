@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -98,6 +99,8 @@ class Lab:
 def process(*arguments, **options):
     """Python with these arguments, in a session of its own, killed at the end."""
     options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, **options}
+    # A shell's background job ignores Ctrl-C, and its children would inherit that.
+    options["preexec_fn"] = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
     command = [sys.executable, *map(str, arguments)]
     with subprocess.Popen(command, text=True, start_new_session=True, **options) as running:
         try:
