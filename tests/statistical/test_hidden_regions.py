@@ -94,12 +94,8 @@ def test_a_value_that_is_tens_of_times_rarer_than_its_sides_lies_in_the_tail(rar
     law = stats.rv_discrete(values=([0, 1, 2], [1 - rare - side, rare, side]))
     view = rb.as_static(rb.from_function(lambda x: x[:, 0], [law], 2))
     edge = stats.norm.isf(rare)
-    assert view.score(np.array([[0.0], [edge - 0.01], [edge + 0.01], [8.0]])).tolist() == [
-        0,
-        2,
-        1,
-        1,
-    ]
+    scores = np.array([[0.0], [edge - 0.01], [edge + 0.01], [8.0]])
+    assert view.score(scores).tolist() == [0, 2, 1, 1]
 
 
 def test_a_histogram_that_is_heaped_on_round_numbers_keeps_its_order():
